@@ -1,1 +1,4 @@
-"""Blocks and tables, and their forms: text, HTML, LaTeX, CSV and Word. It knows no statistics."""
+"""Documents and tables, and the code that writes them as text, HTML, LaTeX, CSV and Word.
+
+Nothing here depends on the statistics.
+"""

@@ -1,4 +1,8 @@
-"""A table in blocks as LaTeX that needs only booktabs, and that fits the article class's page."""
+"""Write a table as LaTeX that needs only the booktabs package and fits an article's page.
+
+The table's first column holds labels. Its rows come in *blocks*, each under a row that is a
+heading. Widths are in points.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,12 +14,13 @@ from .tables import TextTable, latex_text
 
 #: In points: the width of the text, the padding of a cell, and the least room for the labels.
 _WIDTH, _PADDING, _LABELS = 340, 3, 105
-#: Each size of type, with the width of a character and the lines that fit on a page.
+#: Each size of type, from the largest, with the width of a character and the number of lines that
+#: fit on a page.
 _SIZES = {"small": (4.8, 42), "footnotesize": (4.4, 48), "scriptsize": (4.1, 57)}
 
 
 def _cell(text: str) -> str:
-    """With a true minus sign, and raised stars."""
+    """Return a cell as LaTeX, with true minus signs in numbers and any final stars raised."""
     plain = text.rstrip("*")
     is_numbers = not plain.strip("0123456789.,-+e()[] inf")
     shown = latex_text(plain.replace("-", "−") if is_numbers else plain)
@@ -23,7 +28,10 @@ def _cell(text: str) -> str:
 
 
 def _size(table: TextTable) -> tuple[str, float]:
-    """The largest type that leaves the labels their room, and that room."""
+    """Return the largest size of type that leaves room for the labels, and their column's width.
+
+    If no size leaves enough room, the smallest is returned.
+    """
     labels, *columns = (max(map(len, column)) for column in zip(*table.lines, strict=True))
     for size, (character, _) in _SIZES.items():
         room = _WIDTH - character * sum(columns) - 2 * _PADDING * (len(columns) + 1)
@@ -34,13 +42,18 @@ def _size(table: TextTable) -> tuple[str, float]:
 
 
 def _pages(table: TextTable, size: str, room: float, note_lines: int) -> list[list[int]]:
-    """The rows of each float. One that starts within a block repeats its heading."""
+    """Return the positions of the rows on each page, each of which becomes a LaTeX float.
+
+    A page that starts within a block repeats the block's heading. ``room`` is the width of the
+    labels' column, and ``note_lines`` is the number of lines to keep free for the notes.
+    """
     character, most = _SIZES[size]
     pages, used, heading = [list[int]()], float(note_lines), 0
     for i, row in enumerate(table.body):
         starts_block = i in table.headings
         heading = i if starts_block else heading
-        if row[0] and i - 1 not in table.headings and used + 2 + 2 * starts_block > most:
+        needed = 4 if starts_block else 2
+        if row[0] and i - 1 not in table.headings and used + needed > most:
             pages.append([] if starts_block else [heading])
             used = note_lines + 1
         pages[-1].append(i)
@@ -49,13 +62,17 @@ def _pages(table: TextTable, size: str, room: float, note_lines: int) -> list[li
 
 
 def as_booktabs(table: TextTable, notes: Sequence[str], label: str | None) -> str:
-    """A long table continues in further floats, which keep its number."""
+    """Return ``table`` as LaTeX, with the ``notes`` beneath it and any ``label`` for references.
+
+    A long table continues in further floats, which keep its number.
+    """
     if label and not re.fullmatch(r"[\w:.-]+", label, re.ASCII):
         raise ArgumentError(
             f"The label {label!r} may have only letters, digits and the signs : . - _"
         )
     (size, room), count = _size(table), len(table.lines[0])
     pages = _pages(table, size, room, -(-sum(map(len, notes)) // 80))
+    centred = "c" * (count - 1)
     lines = []
     for number, page in enumerate(pages):
         lines += [
@@ -72,7 +89,7 @@ def as_booktabs(table: TextTable, notes: Sequence[str], label: str | None) -> st
             lines.append(rf"\caption{{{latex_text(table.title)}}}")
         if label and not number:
             lines.append(rf"\label{{{label}}}")
-        lines += [rf"\begin{{tabular}}{{p{{{room:.0f}pt}}{'c' * (count - 1)}}}", r"\toprule"]
+        lines += [rf"\begin{{tabular}}{{p{{{room:.0f}pt}}{centred}}}", r"\toprule"]
         lines.append(" & ".join(map(latex_text, table.lines[0])) + r" \\")
         for i in page:
             name, *cells = table.body[i]

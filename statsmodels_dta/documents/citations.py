@@ -1,9 +1,9 @@
-"""The papers that reports cite."""
+"""List the papers that reports cite, and number them as they are cited."""
 
 from collections.abc import Callable
 from typing import TypeAlias
 
-#: Takes a reference in full, and gives the number to cite it by.
+#: A function that takes a reference in full, and returns the mark to cite it by, such as "[3]".
 Cite: TypeAlias = Callable[[str], str]
 
 BURKE = (
@@ -142,12 +142,14 @@ ZHOU = (
 
 
 class Citations:
-    """Numbers references in the order in which they are first cited."""
+    """A list of references, numbered in the order in which they are first cited."""
 
     def __init__(self) -> None:
+        #: The references that have been cited so far, in order.
         self.references: list[str] = []
 
     def __call__(self, reference: str) -> str:
+        """Return the mark of ``reference``, such as "[3]", and add it to the list if it is new."""
         if reference not in self.references:
             self.references.append(reference)
         return f"[{self.references.index(reference) + 1}]"

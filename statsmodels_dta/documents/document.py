@@ -1,4 +1,10 @@
-"""A document as a list of blocks, from which its HTML and Word forms are both made."""
+"""Hold a document as a list of blocks, from which its HTML and Word forms are both made.
+
+A *block* is a heading, paragraph, list, table, figure or passage. A *gap* is a mark such as
+"[Authors: ...]" that stands for something only the authors can write, and a *passage* is what they
+wrote for it. A table or figure has a *key*, by which paragraphs refer to it before it has a number.
+A review may be divided into *questions*, each of which is analysed and reported separately.
+"""
 
 from __future__ import annotations
 
@@ -26,64 +32,94 @@ if TYPE_CHECKING:
 
     from ..graphics.figure import JournalFigure
 
-#: The lines of a forest plot, and the rows of traffic lights, that fit on a printed page.
+#: The lines of a forest plot, and the rows of QUADAS traffic lights, that fit on a printed page.
 FOREST_LINES, QUADAS_ROWS = 48, 38
 
 
 class Heading(NamedTuple):
+    """The heading of a section."""
+
+    #: The words of the heading.
     text: str
+    #: 1 for a section, 2 for a subsection, and so on.
     level: int
+    #: The name by which the table of contents links to the heading.
     anchor: str
 
 
 class Paragraph(NamedTuple):
+    """A paragraph of prose."""
+
+    #: The text, on one line, which may hold gaps.
     text: str
-    #: "", "finding" or "note".
+    #: "" for ordinary prose, "finding" for a main result, or "note".
     style: str
-    #: The keys of the tables and figures to point to, once all have their numbers.
+    #: The keys of the tables and figures to refer to, once they all have their numbers.
     see: list[str]
 
 
 class Items(NamedTuple):
+    """A list with bullets or numbers."""
+
+    #: The text of each item.
     texts: list[str]
+    #: Whether the items are numbered, as references are.
     numbered: bool = False
 
 
 class NumberedTable(NamedTuple):
-    """``name`` is safe as a file's name, and paragraphs refer to the table by its ``key``."""
+    """A table in its place in a document."""
 
+    #: The number as it is printed, such as "2" or "S1".
     number: str
+    #: A name for the table that is safe as a file's name.
     name: str
+    #: The title, header and cells.
     content: TextTable
+    #: The text beneath the table.
     note: str
+    #: The key by which paragraphs refer to the table.
     key: str
 
 
 class Undrawn(NamedTuple):
-    """A figure that is still to be drawn. ``draw`` returns it, or the pages that continue it."""
+    """A figure that is still to be drawn."""
 
+    #: A function that returns the matplotlib figure, or a list of figures with one for each page.
     draw: Callable[[], Drawing | Sequence[Drawing]]
+    #: The caption, without a number.
     caption: str
+    #: The key by which paragraphs refer to the figure.
     key: str
 
 
 class _Drawn(NamedTuple):
-    """The pages of a figure, or the reason why the model cannot give it."""
+    """The outcome of trying to draw a figure."""
 
+    #: A picture of each page, or an empty list if the figure was refused.
     pages: list[Picture]
+    #: A sentence that says why the model cannot give the figure, or "" if it was drawn.
     refusal: str
+    #: The warnings that arose in drawing, to be passed on.
     notices: list[Notice]
 
 
 class Figure(NamedTuple):
-    """One page of a numbered figure. ``stem`` is its file's name."""
+    """One page of a numbered figure."""
 
+    #: The number as it is printed, such as "2" or "S1".
     number: str
+    #: The key, in a form that is safe as part of a file's name.
     name: str
+    #: The name of this page's file, without an extension.
     stem: str
+    #: The caption of the whole figure.
     caption: str
+    #: Whether this is a page after the first.
     continued: bool
+    #: The page in each of its file formats.
     picture: Picture
+    #: The key by which paragraphs refer to the figure.
     key: str
 
 
@@ -92,18 +128,19 @@ Kind = TypeVar("Kind", bound=Block)
 
 
 def slug(text: str) -> str:
+    """Return ``text`` as a short name for a file, of lower-case ASCII words and underscores."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return "_".join(re.findall("[a-z0-9]+", plain.lower()))[:48].strip("_")
 
 
 def is_numeric(cell: str) -> bool:
-    """Whether a cell is a number, alone or with its interval."""
+    """Return whether a cell is a number, alone or with its interval or a footnote's sign."""
     number = r"[<>+−-]?(\d[\d.,e+-]*|inf|∞)%?"
     return bool(re.fullmatch(rf"{number}( \(.*\d.*\)| to \S+)?[*†‡§‖¶]?", cell))
 
 
 def _run_of(kind: str, numbers: list[str]) -> str:
-    """As in "Table 2" or "Figures S1 to S4"."""
+    """Return a reference to tables or figures, such as "Table 2" or "Figures S1 to S4"."""
     if len(numbers) == 1:
         return f"{kind} {numbers[0]}"
     prefix, first = numbers[0].rstrip("0123456789"), int(numbers[0].lstrip("S"))
@@ -117,6 +154,10 @@ def _not_shown(error: Exception) -> str:
 
 
 def _draw(figure: Undrawn, renderer: Renderer) -> _Drawn:
+    """Draw a figure and turn its pages into pictures, keeping any warnings or refusal.
+
+    This may run in another process, so everything that the caller needs is in the result.
+    """
     gc.collect(1)  # the last figure refers to itself, so only a search for garbage frees it
     with collecting() as notices:
         try:
@@ -129,30 +170,42 @@ def _draw(figure: Undrawn, renderer: Renderer) -> _Drawn:
 
 
 class Document:
-    """Sections add blocks. Then ``draw_figures`` makes the pictures, and ``finish`` the references.
+    """A manuscript or report that is being built.
+
+    Sections add blocks to it. Then ``draw_figures`` makes the pictures, and ``finish`` writes the
+    references to tables and figures into the paragraphs.
 
     Attributes
     ----------
+    title, subtitle
+        The text at the top of the first page.
+    alerts
+        Warnings to print prominently, beneath the title.
+    blocks
+        The contents, in order.
     supplement
-        Where to put what is not for the main text: the document itself, unless it is given one.
+        The document for whatever does not belong in the main text. It is this document itself
+        until ``add_supplement`` is called.
     files
-        By name, each table's unrounded numbers; or its text, if it has no others.
+        What to save for each table, by name: its unrounded numbers if it has any, or else its text.
     passages
         What the authors wrote, by the mark of the gap that each fills. The supplement shares them.
     for_authors
-        The list of notes that the authors will delete before they submit, if there is one.
+        The list of notes that the authors will delete before they submit, if there is such a list.
     """
 
     def __init__(self, title: str, subtitle: str) -> None:
         self.title, self.subtitle = one_line(title), one_line(subtitle)
         self.alerts: list[str] = []
         self.blocks: list[Block] = []
-        #: What earlier sections have shown, for the methods to describe.
+        #: The topics that sections have shown, for the methods to describe, and the remarks that
+        #: ``once`` has given.
         self.topics: set[str] = set()
         self.supplement = self
         self.files: dict[str, pd.DataFrame | TextTable] = {}
         self.passages: dict[str, Passage] = {}
         self.for_authors: Items | None = None
+        #: The text before the number of each table and figure, which is "S" in a supplement.
         self._prefix = ""
         #: The paragraphs that point to whatever is added now.
         self._citing: list[Paragraph] = []
@@ -164,6 +217,9 @@ class Document:
         self._files_by_question: dict[str, dict[str, pd.DataFrame | TextTable]] = {}
 
     def add_supplement(self) -> None:
+        """Give the document a separate supplement, whose tables and figures are numbered from
+        S1.
+        """
         self.supplement = Document(f"Supplement: {self.title}", self.subtitle)
         self.supplement._prefix, self.supplement.files = "S", self.files
         self.supplement._citing, self.supplement._keys = self._citing, self._keys
@@ -171,9 +227,11 @@ class Document:
 
     @property
     def parts(self) -> list[Document]:
+        """The document, followed by its supplement if that is separate."""
         return [self] if self.supplement is self else [self, self.supplement]
 
     def every(self, kind: type[Kind]) -> list[Kind]:
+        """Return the blocks of the class ``kind``, in order, without those of a supplement."""
         return [block for block in self.blocks if isinstance(block, kind)]
 
     def gap_marks(self) -> list[str]:
@@ -191,9 +249,11 @@ class Document:
 
     @contextmanager
     def about(self, question: str, printed: str) -> Iterator[None]:
-        """Add the blocks of one question, whose name then begins each title and caption.
+        """Treat the blocks that are added within the ``with`` statement as one question's.
 
-        Headings go one level down. In ``files``, the questions' tables of one name are stacked.
+        ``question`` is its name in the data, and ``printed`` is the name that then begins each
+        title and caption. Headings go one level down. In ``files``, the questions' tables of one
+        name are stacked.
         """
         whole, of_question = self.files, dict[str, pd.DataFrame | TextTable]()
         for part in self.parts:
@@ -206,21 +266,22 @@ class Document:
             whole[name] = stacked(self._files_by_question[name])
 
     def key(self, name: str) -> str:
-        """Return the key by which a paragraph refers to one of the present question's tables."""
+        """Return the key of the table or figure ``name``, for the present question if any."""
         return f"{name} | {self._question}" if self._question else name
 
     def _titled(self, text: str) -> str:
+        """Return a title or caption, with the name of the present question before it if any."""
         return f"{self._printed_question}: {text}" if self._question else text
 
     def once(self, text: str) -> str:
-        """Return a general remark the first time that it is wanted, and afterwards a blank."""
+        """Return the remark ``text`` the first time that it is asked for, and "" afterwards."""
         if text in self.topics:
             return ""
         self.topics.add(text)
         return text
 
     def heading(self, text: str, level: int = 1) -> None:
-        """A heading that nothing has followed gives way to the next."""
+        """Add a heading, after removing those of any empty sections that it would close."""
         if self._question:
             level += 1
         while self.blocks and isinstance(last := self.blocks[-1], Heading) and last.level >= level:
@@ -228,7 +289,7 @@ class Document:
         self.blocks.append(Heading(one_line(text), level, f"section{len(self.blocks)}"))
 
     def say(self, text: str, style: str = "") -> Paragraph:
-        """Add a paragraph, unless it is blank."""
+        """Add a paragraph unless ``text`` is blank, and return the paragraph in either case."""
         paragraph = Paragraph(one_line(text), style, [])
         if paragraph.text:
             self.blocks.append(paragraph)
@@ -236,7 +297,7 @@ class Document:
 
     @contextmanager
     def cited_by(self, paragraph: Paragraph) -> Iterator[None]:
-        """Point a paragraph to each table and figure that is added in this block."""
+        """Make ``paragraph`` refer to each table and figure that is added in the ``with`` block."""
         self._citing.append(paragraph)
         try:
             yield
@@ -244,11 +305,13 @@ class Document:
             self._citing.pop()
 
     def _register(self, key: str) -> None:
+        """Record a new table's or figure's key, and add it to the paragraphs that are citing."""
         self._keys.add(key)
         for paragraph in self._citing:
             paragraph.see.append(key)
 
     def items(self, texts: Sequence[str], numbered: bool = False) -> Items:
+        """Add a list, and return it so that the caller can add further items later."""
         items = Items(list(map(one_line, texts)), numbered)
         self.blocks.append(items)
         return items
@@ -260,6 +323,11 @@ class Document:
         note: str = "",
         frame: pd.DataFrame | TextTable | None = None,
     ) -> None:
+        """Add a numbered table with ``note`` beneath it, unless the table has no rows.
+
+        ``name``, which by default is the title, gives the table its key and the name of its file.
+        ``frame`` is what to save in that file, if that is not the printed ``content``.
+        """
         if not content.body:
             return
         number = f"{self._prefix}{len(self.every(NumberedTable)) + 1}"
@@ -277,11 +345,16 @@ class Document:
     def figure(
         self, draw: Callable[[], Drawing | Sequence[Drawing]], caption: str, name: str
     ) -> None:
-        """Add a figure, which ``draw`` will make once the whole document is built."""
+        """Add a figure, which ``draw`` will make once the whole document is built.
+
+        ``draw`` returns a matplotlib figure or a list of pages. ``name`` gives the figure its key
+        and the name of its file.
+        """
         self._register(self.key(name))
         self.blocks.append(Undrawn(draw, one_line(self._titled(caption)), self.key(name)))
 
     def _add_pages(self, figure: Undrawn, pages: Sequence[Picture]) -> None:
+        """Give a drawn figure the next number, and add a block for each of its pages."""
         count = len({earlier.number for earlier in self.every(Figure)}) + 1
         name, number = slug(figure.key), f"{self._prefix}{count}"
         for i, picture in enumerate(pages):
@@ -309,7 +382,11 @@ class Document:
                     part.blocks.append(block)
 
     def _pointers(self, keys: Sequence[str]) -> list[str]:
-        """Return the references to some tables and figures, such as "Table 2" and "Figure S1"."""
+        """Return the references to the tables and figures with these keys, such as "Table 2".
+
+        A figure that was refused is left out. A key that was never added is a bug, and gives a
+        warning.
+        """
         tables = [
             t.number for part in self.parts for t in part.every(NumberedTable) if t.key in keys
         ]
@@ -324,7 +401,7 @@ class Document:
         return pointers
 
     def _divided(self, block: Block) -> list[Block]:
-        """Divide a paragraph around any passage that has paragraphs or lists of its own."""
+        """Return ``block`` as a list, split around any passage that needs paragraphs of its own."""
         if not isinstance(block, Paragraph):
             return [block]
         blocks: list[Block] = []
@@ -340,7 +417,7 @@ class Document:
         return [each for each in blocks if not isinstance(each, Paragraph) or each.text]
 
     def finish(self) -> None:
-        """Point paragraphs to their tables and figures, and set out the authors' longer passages.
+        """Write each paragraph's references to tables and figures, and set out long passages.
 
         An empty last section is dropped.
         """
@@ -358,16 +435,19 @@ class Document:
 
     @contextmanager
     def if_possible(self) -> Iterator[None]:
-        """What a model cannot give is replaced by the reason."""
+        """Add a note of the reason, in place of raising, if the model or data refuse the block."""
         try:
             yield
         except (NotSupportedError, DataError) as error:
             self.say(_not_shown(error), "note")
 
 
-#: Adds its heading, tables and figures to a document.
+#: A function that adds a heading, prose, tables and figures to a document.
 Section: TypeAlias = Callable[[Document], None]
 
 
 def caption_of(figure: Figure) -> str:
+    """Return the caption to print under one page of a figure, which is in full only on the
+    first.
+    """
     return "(continued)" if figure.continued else figure.caption

@@ -1,4 +1,7 @@
-"""The authors' own passages, which are written in Markdown, as runs of formatted text.
+"""Read the authors' own passages, which are written in Markdown, as runs of formatted text.
+
+A *gap* is a mark in the generated prose that stands for something only the authors can write, and a
+*passage* is what they wrote for it.
 
 Raw HTML is off, so a tag prints as it was typed. So does an image, since a manuscript loads nothing
 from elsewhere. An indented paragraph is still a paragraph. Text between two lines of three
@@ -22,29 +25,41 @@ if TYPE_CHECKING:
 GAP = re.compile(r"(\[Authors: [^\]]*\])")
 #: Characters that a Word file cannot hold.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-#: The end of a line before a search's "#2" or a table's row, which must not run on.
+#: A line break before a search's "#2" or a table's row. Markdown would join such lines, so the
+#: break is made explicit.
 _BEFORE_OWN_LINE = re.compile(r"(?<=\S)\n(?=#\d|\|)")
-#: Brackets before anything else, as in "[1](2019)", are the authors' text and not a link.
+#: The start of an address that a link may have. Brackets before anything else, as in "[1](2019)",
+#: are the authors' text and not a link.
 _ADDRESS = re.compile(r"(?i)https?://|mailto:")
 
+#: The kinds of line. "exact" is text between lines of backticks, and "within item" is a further
+#: paragraph of a list's item.
 LineKind: TypeAlias = Literal["paragraph", "heading", "quotation", "exact", "item", "within item"]
 
 
 class Passage(NamedTuple):
-    """What the authors wrote for the gap with a ``mark``. A phrase completes a sentence."""
+    """What the authors wrote for one gap."""
 
+    #: The gap's mark, as it stands in the prose.
     mark: str
+    #: The authors' text.
     markdown: str
+    #: Whether the text is part of a generated sentence, and not whole sentences of its own.
     is_phrase: bool = False
 
 
 class Run(NamedTuple):
-    """A stretch of text that has one format throughout. A line break is a newline."""
+    """A stretch of text that has one format throughout."""
 
+    #: The text. A line break is a run that holds only a newline.
     text: str
+    #: Whether the text is in bold.
     is_bold: bool = False
+    #: Whether the text is in italics.
     is_italic: bool = False
+    #: The address to which the text links, or "".
     link: str = ""
+    #: Whether the text is the mark of an unfilled gap, which is highlighted.
     is_gap: bool = False
 
 
@@ -53,8 +68,12 @@ class Line(NamedTuple):
 
     Attributes
     ----------
+    runs
+        The text, with its formats.
+    kind
+        What sort of paragraph the line is.
     depth
-        The number of lists that it is within.
+        The number of lists that the line is within.
     number
         The number of an item in a numbered list. It is None for a bullet.
     starts_list
@@ -70,6 +89,7 @@ class Line(NamedTuple):
 
 @cache
 def _parser() -> MarkdownIt:
+    """Return the Markdown parser, restricted as the module's docstring describes."""
     parser: MarkdownIt = require("markdown_it").MarkdownIt("commonmark", {"html": False})
     vars(parser)["validateLink"] = _ADDRESS.match  # the library's own way to restrict links
     # An unused definition of a link would vanish, and a line of dashes would make a heading.
@@ -77,7 +97,10 @@ def _parser() -> MarkdownIt:
 
 
 def _tokens(passage: Passage) -> list[Token]:
-    """Parse a passage. Images become text, and an item that skips a number gets its ``value``."""
+    """Return the parser's tokens for a passage, adjusted so that nothing typed is lost.
+
+    Images become text. An item of a list that skips a number is given that number as its ``value``.
+    """
     source = _BEFORE_OWN_LINE.sub("  \n", _UNPRINTABLE.sub(" ", passage.markdown))
     tokens = _parser().parse(source)
     last_numbers: dict[int, int] = {}
@@ -166,7 +189,7 @@ def lines_of(passage: Passage) -> list[Line]:
 
 
 def is_one_paragraph(passage: Passage) -> bool:
-    """Whether a passage can stand within one of our paragraphs and lose none of its layout."""
+    """Return whether a passage can stand within a generated paragraph and keep its layout."""
     return [line.kind for line in lines_of(passage)] == ["paragraph"]
 
 
@@ -186,7 +209,10 @@ def _within_a_paragraph(passage: Passage) -> list[Run]:
 
 
 def runs_of(prose: str, passages: Mapping[str, Passage]) -> list[Run]:
-    """Return some of our prose as runs, with the authors' ``passages`` in place of their gaps."""
+    """Return generated ``prose`` as runs, with the authors' ``passages`` in place of their gaps.
+
+    ``passages`` is keyed by the gaps' marks. A gap without a passage keeps its mark.
+    """
     runs = []
     for part in filter(None, GAP.split(prose)):
         if part in passages:

@@ -1,4 +1,4 @@
-"""Turn figures into files, and let go of each as soon as that is done."""
+"""Turn matplotlib figures into the bytes of files, so that each figure can be freed at once."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure
     from ..graphics.study_positions import StudyPosition
 
+#: The resolution, in dots per inch, that is aimed at for the pictures in a Word file.
 WORD_DPI = 300
+#: The modules that are needed to write each format.
 _MODULES = {
     "png": ["matplotlib.figure", "matplotlib.backends.backend_agg"],
     "svg": ["matplotlib.figure", "matplotlib.backends.backend_svg"],
@@ -24,16 +26,24 @@ _MODULES = {
 
 @dataclass
 class Picture:
-    """Its width and height in inches, and its bytes as "pdf", "svg" or "png", and ``for_word``."""
+    """A drawn figure, as the contents of files."""
 
+    #: The width in inches.
     width: float
+    #: The height in inches.
     height: float
+    #: The bytes of the file in each format that was asked for: "pdf", "svg" or "png".
     forms: dict[str, bytes] = field(default_factory=dict)
+    #: A smaller PNG file to put in a Word document. It is made only along with the "png" format.
     for_word: bytes = b""
+    #: Where each study is drawn, as shares of the picture's size from its top left.
     positions: list[StudyPosition] = field(default_factory=list)
 
 
 def _picture(figure: JournalFigure, forms: Sequence[str], dpi: int) -> Picture:
+    """Draw ``figure`` once, and return it in each of the formats ``forms``, with a PNG at
+    ``dpi``.
+    """
     from ..graphics import png  # these two need matplotlib, and Pillow comes with it
     from ..graphics.recording import Recording
 
@@ -54,7 +64,7 @@ def _picture(figure: JournalFigure, forms: Sequence[str], dpi: int) -> Picture:
 
 @contextmanager
 def drawing_a_report() -> Iterator[None]:
-    """Figures made in this block have the package's own settings, and are kept from pyplot."""
+    """Draw the block's figures with the package's own settings, and keep them out of pyplot."""
     from ..graphics.settings import package_settings  # a fit alone loads no graphics
 
     with for_a_report(), package_settings():
@@ -62,13 +72,18 @@ def drawing_a_report() -> Iterator[None]:
 
 
 class Renderer:
-    """Turns figures into pictures, in some of the forms "pdf", "svg" and "png"."""
+    """A converter of figures into pictures.
+
+    ``forms`` lists the formats to make, from "pdf", "svg" and "png". ``dpi`` is the resolution of a
+    PNG.
+    """
 
     def __init__(self, forms: Sequence[str], dpi: int) -> None:
         self.forms, self.dpi = forms, dpi
         for form in forms:
             for module in _MODULES[form]:
-                require(module, "plot")  # once, and not in each fork
+                require(module, "plot")  # imported now, so that no forked process repeats it
 
     def take(self, figure: JournalFigure) -> Picture:
+        """Return a picture of ``figure``, which must not be changed afterwards."""
         return _picture(figure, self.forms, self.dpi)

@@ -1,4 +1,8 @@
-"""Tables of text in which users' labels stay text, as HTML, LaTeX or CSV."""
+"""Write tables of text as plain text, HTML, LaTeX or CSV.
+
+Users' labels are escaped in each format, so that they are never read as markup or as a
+spreadsheet's formula.
+"""
 
 import csv
 import html
@@ -14,6 +18,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from .text_layout import PAGE, WIDTH, with_header, without_header
 
+#: The LaTeX for each character that is special or is not ASCII.
 _LATEX = {
     **{c: "\\" + c for c in "&%$#_{}"},
     **{c: "{" + c + "}" for c in "[]*"},  # these would extend the row ending before them
@@ -28,6 +33,7 @@ _LATEX = {
         "alpha", "beta", "gamma", "delta", "epsilon", "kappa", "lambda", "mu", "pi", "rho",
         "sigma", "tau", "chi", "omega"]), strict=True)),
 }  # fmt: skip
+#: The name of LaTeX's command for each combining accent.
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
@@ -38,7 +44,10 @@ _ACCENTS = dict(
 
 
 def latex_text(text: str) -> str:
-    """ASCII that plain LaTeX can set. A character that its fonts lack appears as its code point."""
+    """Return ``text`` as ASCII that LaTeX can set without further packages.
+
+    A character that LaTeX's fonts lack appears as its code point, as in "[U+4E2D]".
+    """
     parts = []
     for character in unicodedata.normalize("NFC", " ".join(text.split())):
         base, *marks = list(unicodedata.normalize("NFKD", character))
@@ -56,26 +65,36 @@ def latex_text(text: str) -> str:
 
 
 def csv_text(text: str) -> str:
-    """Keep a spreadsheet from reading a label as a formula."""
+    """Return a cell's text, after an apostrophe if a spreadsheet would read it as a formula."""
     is_number = re.fullmatch(r"-\d+(\.\d+)?(e[+-]?\d+|%)?", text)
     return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not is_number else text
 
 
 def csv_rows(rows: Sequence[Sequence[str]]) -> str:
+    """Return ``rows`` as the text of a CSV file, in which no cell can be read as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([map(csv_text, row) for row in rows])
     return buffer.getvalue()
 
 
 def csv_bytes(text: str) -> bytes:
-    """Excel needs the byte-order mark to read anything beyond ASCII."""
+    """Return the bytes of a CSV file, with the byte-order mark that Excel needs beyond ASCII."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
 
 
 class TextTable(SimpleTable):
-    """A ``SimpleTable`` whose first column holds labels, with escaping in every format.
+    """A statsmodels ``SimpleTable`` whose first column holds labels, with escaping in every format.
 
-    ``headings`` has the positions of any rows that head a block of others.
+    Attributes
+    ----------
+    title
+        The table's title.
+    header
+        The name of each column, or None for a table without a header.
+    body
+        The ``rows`` that were given, with each cell as one line of text.
+    headings
+        The positions in ``body`` of any rows that head a block of other rows.
     """
 
     def __init__(
@@ -94,10 +113,11 @@ class TextTable(SimpleTable):
 
     @property
     def lines(self) -> list[list[str]]:
+        """The header, if there is one, followed by the rows of the body."""
         return [self.header, *self.body] if self.header else self.body
 
     def as_text(self, page: int | None = None, **options: object) -> str:
-        """Return the table as plain text, with no line longer than ``page`` if that is given."""
+        """Return the table as plain text, kept within ``page`` characters if given and possible."""
         body = self.body
         if self.headings:
             body = [r if i in self.headings else ["  " + r[0], *r[1:]] for i, r in enumerate(body)]
@@ -106,9 +126,12 @@ class TextTable(SimpleTable):
         return "\n".join([title, "=" * max(WIDTH, *map(len, lines)), *lines])
 
     def as_csv(self, **options: object) -> str:
+        """Return the table as CSV, with the title in the first row."""
         return csv_rows([[self.title], *self.lines])
 
     def as_html(self, **options: object) -> str:
+        """Return the table as HTML, with the rows of each block indented under its heading."""
+
         def cells(tag: str, values: Sequence[str]) -> str:
             return "".join(f"<{tag}>{html.escape(value)}</{tag}>" for value in values)
 
@@ -129,6 +152,7 @@ class TextTable(SimpleTable):
         return f'<table class="simpletable">\n{caption}\n{head}<tbody>\n{rows}\n</tbody>\n</table>'
 
     def as_latex_tabular(self, center: bool = True, **options: object) -> str:
+        """Return the title in bold above a LaTeX ``tabular``, both centred if ``center``."""
         rows = [" & ".join(map(latex_text, row)) + r" \\" for row in self.lines]
         if self.header:
             rows.insert(1, r"\hline")
@@ -142,12 +166,16 @@ class TextTable(SimpleTable):
 
 
 def stacked(tables: Mapping[str, pd.DataFrame | TextTable]) -> pd.DataFrame:
-    """Stack a table of each question, under all their columns and a first one for the question."""
+    """Return one table that stacks a table from each of a review's questions.
+
+    ``tables`` is keyed by question. The result has a first column, "question", and then every
+    column that any of the tables has. A cell is NaN where its table lacks the column.
+    """
     columns, lines = {("question", 0): "question"}, []
     for question, table in tables.items():
         if isinstance(table, TextTable):
             table = pd.DataFrame(table.body, columns=table.header)
-        # A header may be there twice, so each is paired with the number of times that it has been.
+        # A header may occur twice, so each is paired with its number of earlier occurrences.
         headers = list(table.columns)
         keys = [(header, headers[:i].count(header)) for i, header in enumerate(headers)]
         columns |= dict(zip(keys, headers, strict=True))
@@ -168,9 +196,11 @@ class TextSummary(Summary):
 
     @property
     def _notes(self) -> list[str]:
+        """The lines of the notes, starting with "Notes:", or an empty list if there are none."""
         return self.extra_txt.split("\n") if self.extra_txt else []
 
     def as_text(self) -> str:
+        """Return the tables and notes as plain text, laid out for a terminal."""
         notes = [
             textwrap.fill(
                 note,
@@ -186,14 +216,17 @@ class TextSummary(Summary):
         return "\n\n".join(blocks)
 
     def as_html(self) -> str:
+        """Return the tables as HTML, followed by a paragraph for each note."""
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
         return "\n".join([table.as_html() for table in self.tables] + notes)
 
     def as_latex(self) -> str:
+        """Return the tables as LaTeX, followed by a paragraph for each note."""
         notes = [rf"\noindent {latex_text(note)}" for note in self._notes]
         return "\n\n".join([table.as_latex_tabular() for table in self.tables] + notes)
 
     def as_csv(self) -> str:
+        """Return the tables as CSV, one after another, followed by a row for each note."""
         return "\n".join(
             [table.as_csv() for table in self.tables] + [csv_rows([[n] for n in self._notes])]
         )

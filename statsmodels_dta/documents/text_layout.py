@@ -1,10 +1,14 @@
-"""Lay out a table as plain text, within the width of a terminal if that is asked for."""
+"""Lay out a table as plain text, within the width of a terminal if that is asked for.
+
+A table's first column holds labels. Widths are in characters, and ``page`` is the width to keep
+within, or None for no limit.
+"""
 
 import re
 import textwrap
 from collections.abc import Sequence
 
-#: The width to which a narrow table is stretched, and that within which a summary is kept.
+#: The width to which a narrow table is stretched, and the width within which a summary is kept.
 WIDTH, PAGE = 78, 80
 #: The space between two columns, and the most that is added to it in a narrow table.
 _GAP, _MOST_PADDING = 2, 4
@@ -26,6 +30,9 @@ def least_width(header: str, cells: Sequence[str]) -> int:
 
 
 def _broken(header: str, width: int) -> list[str]:
+    """Return ``header`` as lines of at most ``width`` characters, broken between parts if it
+    can.
+    """
     lines = [""]
     for part in _parts(header):
         if lines[-1] and len((lines[-1] + part).rstrip()) > width:
@@ -35,13 +42,18 @@ def _broken(header: str, width: int) -> list[str]:
 
 
 def _line(cells: Sequence[str], widths: Sequence[int]) -> str:
+    """Return one line of a table, with the label aligned left and the other cells aligned right."""
     label, *numbers = cells
     aligned = (number.rjust(width) for number, width in zip(numbers, widths[1:], strict=True))
     return (" " * _GAP).join([label.ljust(widths[0]), *aligned]).rstrip()
 
 
 def _widths(header: Sequence[str], body: Sequence[Sequence[str]], page: int | None) -> list[int]:
-    """Stretch a narrow table. In one too wide, break the headers, and then narrow the labels."""
+    """Return the width of each column.
+
+    A narrow table is stretched to ``WIDTH``. If a table is wider than the page, its headers are
+    broken, and then the labels' column is narrowed.
+    """
     columns = list(zip(header, *body, strict=True))
     label, *others = (max(map(len, column)) for column in columns)
     gaps = _GAP * len(others)

@@ -1,4 +1,9 @@
-"""A document as a Word file, with real headings, tables and captions."""
+"""Write a document as a Word file, with real headings, tables and captions.
+
+``word`` is the python-docx file that is being written, and a ``Prose`` adds text to it with the
+authors' passages filled in. Widths are in inches, and Word's XML takes them in units of 1/1440
+inch.
+"""
 
 from __future__ import annotations
 
@@ -31,20 +36,30 @@ if TYPE_CHECKING:
     from docx.document import Document as WordFile
     from docx.oxml.xmlchemy import BaseOxmlElement as Element
 
-#: In inches: an A4 page, its margins, the room within them, and the padding of a cell.
+#: In inches: the width and height of an A4 page, its margin, and the width and height that a table
+#: or figure may take.
 _PAGE, _MARGIN, _ROOM = (8.27, 11.69), 0.63, (7.0, 9.2)
+#: The padding at each side of a cell, in inches.
 _PADDING = 0.05
 #: Text is measured in the figures' font. Arial is at most this share as wide.
 _NARROWER = 0.93
-#: A word of more letters, such as a checksum, may break.
+#: A word of more characters than this, such as a checksum, may be broken.
 _LONGEST = 45
-#: Each style's type, in points.
+#: The size of each style's type, in points.
 _SIZES = {"Normal": 10, "Caption": 9, "Reference": 9, "Note": 8, "Table Text": 8}
 _SIZES |= {"Title": 18, "Subtitle": 10, "Heading 1": 13, "Heading 2": 11, "Heading 3": 10}
 
+#: A cell of the first column is kept on one line if it has fewer characters than this.
+_SHORT_LABEL = 16
+#: A table is kept on one page if it has fewer rows than this, counting its header.
+_SHORT_TABLE = 16
+
 
 def _add_field(paragraph: Element, code: str, shown: str, style: str | None = None) -> None:
-    """A value that Word keeps up to date."""
+    """Add a field, which is a value that Word keeps up to date, such as a page's number.
+
+    ``code`` tells Word how to compute the value, and ``shown`` is displayed until it does.
+    """
     child(add_run(paragraph, style), "fldChar", fldCharType="begin")
     child(add_run(paragraph, style), "instrText").text = code
     child(add_run(paragraph, style), "fldChar", fldCharType="separate")
@@ -53,6 +68,10 @@ def _add_field(paragraph: Element, code: str, shown: str, style: str | None = No
 
 
 def _add_caption(word: WordFile, kind: str, number: str, text: str, repeated: bool) -> None:
+    """Add a caption such as "Table S1. Text", whose number Word keeps up to date.
+
+    ``kind`` is "Table" or "Figure". A ``repeated`` caption continues the last and keeps its number.
+    """
     prefix = number.rstrip("0123456789")
     paragraph = add_paragraph(word, "Caption", keep=kind == "Table")
     add_text(paragraph, f"{kind} {prefix}", "Strong")
@@ -63,7 +82,10 @@ def _add_caption(word: WordFile, kind: str, number: str, text: str, repeated: bo
 
 
 def _add_table_style(word: WordFile) -> None:
-    """Rules above, below and under the header, as journals set them."""
+    """Add a style of table with rules at the top, at the bottom and under the header.
+
+    Journals set tables in this way. Paler rules divide the other rows.
+    """
     style = word.styles.add_style("Journal Table", 3).element
     borders = child(table := child(style, "tblPr"), "tblBorders")
     for side, colour in (("top", "000000"), ("bottom", "000000"), ("insideH", "D9D9D9")):
@@ -76,6 +98,7 @@ def _add_table_style(word: WordFile) -> None:
 
 
 def _add_styles(word: WordFile) -> None:
+    """Add the styles that the document needs, and set the font, size and spacing of the rest."""
     units, styles = require("docx.shared"), word.styles
     for name in ("Table Text", "Note", "Reference", "Alert"):
         styles.add_style(name, 1).base_style = styles["Normal"]
@@ -106,7 +129,7 @@ def _add_styles(word: WordFile) -> None:
 
 
 def _leave_compatibility_mode(word: WordFile) -> None:
-    """python-docx's template says that it is for an old Word."""
+    """Mark the file as being for a current Word, since python-docx's template is for an old one."""
     (compat,) = word.settings.element.xpath("w:compat")
     for old in word.settings.element.xpath("w:compat/*[@w:name='compatibilityMode']"):
         compat.remove(old)
@@ -115,11 +138,15 @@ def _leave_compatibility_mode(word: WordFile) -> None:
 
 
 def _new_file(document: Document) -> WordFile:
+    """Return an empty A4 Word file, with page numbers, the styles, and the document's
+    properties.
+    """
     word, units = require("docx").Document(), require("docx.shared")
     section, properties = word.sections[0], word.core_properties
     section.page_width, section.page_height = map(units.Inches, _PAGE)
     for side in ("left", "right", "top", "bottom"):
-        setattr(section, f"{side}_margin", units.Inches(_MARGIN + 0.1 * (side == "bottom")))
+        margin = _MARGIN + 0.1 if side == "bottom" else _MARGIN
+        setattr(section, f"{side}_margin", units.Inches(margin))
     section.footer_distance = units.Inches(0.35)
     section.footer.paragraphs[0].alignment = 1
     _add_field(section.footer.part.element[0], "PAGE", "1")
@@ -131,21 +158,25 @@ def _new_file(document: Document) -> WordFile:
 
 
 def _unbroken(cell: str) -> str:
+    """Return a cell with non-breaking spaces in its bracketed interval, if it is a number."""
     return re.sub(r"\(.*", lambda m: m[0].replace(" ", "\xa0"), cell) if is_numeric(cell) else cell
 
 
 class _Needs(NamedTuple):
-    """By column, in inches: the width at which no word breaks, and that at which no line does."""
+    """The widths that a table's columns need, in inches."""
 
+    #: Each column's width at which no word is broken.
     least: Array
+    #: Each column's width at which no line is broken, except in the header or a very long cell.
     most: Array
 
 
 def _needs(lines: list[list[str]], has_header: bool) -> _Needs:
+    """Measure the rows of cells in ``lines``, and return the widths that their columns need."""
     least, most, size = *np.zeros((2, len(lines[0]))), _NARROWER * _SIZES["Table Text"]
     for j, column in enumerate(zip(*lines, strict=True)):
         for cell, bold in {(cell, has_header and not i) for i, cell in enumerate(column)}:
-            words = [cell] if not j and len(cell) < 16 else cell.split(" ")
+            words = [cell] if not j and len(cell) < _SHORT_LABEL else cell.split(" ")
             least[j] = max(least[j], *(text_width(word[:_LONGEST], bold, size) for word in words))
             whole = text_width(cell[:90], bold, size)
             most[j] = max(most[j], least[j], whole / 2 if bold else whole)
@@ -153,7 +184,10 @@ def _needs(lines: list[list[str]], has_header: bool) -> _Needs:
 
 
 def _parts(least: Array) -> list[list[int]]:
-    """The columns of each part of a table that is too wide for a page. Each has the first."""
+    """Return the columns of each part of a table, which is split if it is too wide for a page.
+
+    ``least`` has each column's least width. Every part repeats the first column.
+    """
     parts = [[0]]
     for j in range(1, len(least)):
         if len(parts[-1]) > 1 and least[[*parts[-1], j]].sum() > _ROOM[0]:
@@ -163,13 +197,22 @@ def _parts(least: Array) -> list[list[int]]:
 
 
 def _widths(least: Array, most: Array) -> Array:
+    """Return each column's width, as near to ``most`` as the page allows, starting from ``least``.
+
+    The widths are then scaled, if need be, so that the table takes between 60% and all of the
+    page's width.
+    """
     share = np.clip((_ROOM[0] - least.sum()) / max((most - least).sum(), 1e-9), 0, 1)
     widths = least + share * (most - least)
     return widths * np.clip(1, 0.6 * _ROOM[0] / widths.sum(), _ROOM[0] / widths.sum())
 
 
 def _add_cell(prose: Prose, row: Element, text: str, widths: Array, style: str, keep: bool) -> None:
-    """``widths`` are of the columns that it spans. ``keep`` holds it with the next row."""
+    """Add a cell that holds ``text`` to ``row``.
+
+    ``widths`` has the width of each column that the cell spans. ``keep`` holds the row on a page
+    with the next.
+    """
     cell = child(row, "tc")
     child(settings := child(cell, "tcPr"), "tcW", w=f"{widths.sum() * 1440:.0f}", type="dxa")
     if len(widths) > 1:
@@ -179,6 +222,10 @@ def _add_cell(prose: Prose, row: Element, text: str, widths: Array, style: str, 
 
 
 def _add_rows(prose: Prose, block: NumberedTable, lines: list[list[str]], widths: Array) -> None:
+    """Add a Word table with the cells ``lines``, which may be only some of the block's columns.
+
+    The header is repeated on each page, and a row that heads a block spans every column.
+    """
     word, units, content = prose.word, require("docx.shared"), block.content
     headings = [i + bool(content.header) for i in content.headings]
     table = word.add_table(0, len(lines[0]), "Journal Table")
@@ -197,18 +244,24 @@ def _add_rows(prose: Prose, block: NumberedTable, lines: list[list[str]], widths
             _add_cell(prose, row, line[0], widths, bold, True)
             continue
         is_last = i == len(lines) - 1
-        keep = bool(block.note) if is_last else i < 2 or len(lines) < 16
+        keep = bool(block.note) if is_last else i < 2 or len(lines) < _SHORT_TABLE
         for j, text in enumerate(line):
             _add_cell(prose, row, text, widths[j : j + 1], bold if is_header else plain, keep)
 
 
 def _add_table(prose: Prose, block: NumberedTable) -> None:
-    """The type is never made smaller. If need be, intervals break, and then the table does."""
+    """Add a table with its caption and note.
+
+    The type is never made smaller. If the table is too wide, its intervals may break across lines,
+    and if that is not enough its columns are divided among several tables.
+    """
     word, content, has_header = prose.word, block.content, bool(block.content.header)
     headings = [i + has_header for i in content.headings]
     for keep_whole in (_unbroken, str):
         lines = [[keep_whole(one_line(cell)) for cell in row] for row in content.lines]
-        least, most = _needs([own for i, own in enumerate(lines) if i not in headings], has_header)
+        least, most = _needs(
+            [cells for i, cells in enumerate(lines) if i not in headings], has_header
+        )
         if least.sum() <= _ROOM[0]:
             break
     for i, columns in enumerate(_parts(least)):
@@ -219,6 +272,7 @@ def _add_table(prose: Prose, block: NumberedTable) -> None:
 
 
 def _add_figure(word: WordFile, block: Figure) -> None:
+    """Add one page of a figure, shrunk to fit the page if need be, with its caption beneath."""
     picture, paragraph = block.picture, word.add_paragraph()
     width = min(picture.width, _ROOM[0], picture.width * _ROOM[1] / picture.height)
     paragraph.add_run().add_picture(
@@ -230,6 +284,7 @@ def _add_figure(word: WordFile, block: Figure) -> None:
 
 
 def _add_contents(word: WordFile, document: Document) -> None:
+    """Add a list of links to the document's main sections."""
     if document.every(Heading):
         word.add_heading("Contents")
     for heading in (block for block in document.every(Heading) if block.level == 1):
@@ -238,6 +293,9 @@ def _add_contents(word: WordFile, document: Document) -> None:
 
 
 def as_docx(document: Document) -> bytes:
+    """Return the bytes of the Word file for a finished document, whose figures were drawn as
+    PNG.
+    """
     word = _new_file(document)
     prose = Prose(word, document.passages)
     if document.title:

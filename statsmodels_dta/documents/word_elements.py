@@ -1,4 +1,7 @@
-"""The elements of a Word file, written as XML, since python-docx slows as a document grows."""
+"""Add the elements of a Word file directly as XML, since python-docx slows as a document grows.
+
+A *run* is Word's name for a stretch of text in one format.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ def last_added(word: WordFile) -> Element:
 
 
 def set_style(paragraph: Element, style: str | None, keep: bool) -> None:
-    """Give an empty paragraph its style. ``keep`` holds it on a page with what follows."""
+    """Give an empty paragraph its style. ``keep`` holds it on one page with the next paragraph."""
     settings = child(paragraph, "pPr")
     if style:
         child(settings, "pStyle", val=style.replace(" ", ""))  # a style's id has no spaces

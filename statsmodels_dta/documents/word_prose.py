@@ -1,4 +1,8 @@
-"""Prose in a Word file: our own with its gaps, and the authors' passages with their formats."""
+"""Write prose into a Word file: the generated text, and the authors' passages with their formats.
+
+A *gap* is a mark in the generated text that stands for something only the authors can write, and a
+*passage* is what they wrote for it. A *run* is a stretch of text in one format.
+"""
 
 from __future__ import annotations
 
@@ -13,28 +17,34 @@ if TYPE_CHECKING:
     from docx.oxml.xmlchemy import BaseOxmlElement as Element
 
 _RELATIONSHIPS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+#: The Word style of each kind of line that is outside a list. None is the normal style.
 _STYLES = {"paragraph": None, "heading": "Heading 3", "quotation": "Quote", "exact": None}
 #: Word has styles for lists of no more levels than this.
 _DEEPEST = 3
 
 
 class Prose:
-    """Writes into one Word file. ``passages`` has the authors' text, by the marks of its gaps."""
+    """A writer of text into the python-docx file ``word``.
+
+    ``passages`` has the authors' text, by the marks of the gaps that it fills.
+    """
 
     def __init__(self, word: WordFile, passages: Mapping[str, Passage]) -> None:
         self.word, self.passages = word, passages
 
     def add(self, paragraph: Element, text: str) -> None:
-        """Add some of our prose to a paragraph, with each gap filled or else highlighted."""
+        """Add generated ``text`` to a paragraph, with each gap filled or else highlighted."""
         self._add_runs(paragraph, runs_of(text, self.passages))
 
     def _add_link(self, paragraph: Element, address: str) -> Element:
+        """Add an empty link to ``address`` at the end of a paragraph, and return the link."""
         link = child(paragraph, "hyperlink")
         target = self.word.part.relate_to(address, f"{_RELATIONSHIPS}/hyperlink", is_external=True)
         link.set(f"{{{_RELATIONSHIPS}}}id", target)
         return link
 
     def _add_runs(self, paragraph: Element, runs: Sequence[Run]) -> None:
+        """Add ``runs`` to a paragraph, with their formats, links and line breaks."""
         for run in runs:
             if run.text == "\n":
                 child(add_run(paragraph), "br")
@@ -49,7 +59,10 @@ class Prose:
                 child(element.get_or_add_rPr(), "i")
 
     def new_numbering(self, style: str, start: int = 1) -> int:
-        """Return the id of a new numbered list. Without one, Word would count on from the last."""
+        """Return the id of a new numbered list in ``style``, which counts from ``start``.
+
+        Without a new id, Word would count on from the previous list.
+        """
         numberings = self.word.part.numbering_part.element
         usual = numberings.num_having_numId(self.word.styles[style].element.pPr.numPr.numId.val)
         numbering = numberings.add_num(usual.abstractNumId.val)
@@ -65,7 +78,10 @@ class Prose:
         return paragraph
 
     def _add_line(self, line: Line, numberings: dict[int, int]) -> Element:
-        """Add the paragraph for one line. ``numberings`` has each open list's id, by its depth."""
+        """Add an empty paragraph in the style that suits ``line``, and return it.
+
+        ``numberings`` has the id of each open numbered list, by its depth, and is updated.
+        """
         if not line.depth:
             return add_paragraph(self.word, _STYLES[line.kind], keep=line.kind == "heading")
         level = "" if line.depth == 1 else f" {min(line.depth, _DEEPEST)}"
