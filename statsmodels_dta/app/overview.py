@@ -12,7 +12,7 @@ from ..cells.numbers import as_text, parse, says_unknown
 from ..display import MEASURES, PrintedNames, capitalised
 from ..extraction.check import TableCheck
 from ..extraction.selection import unmet
-from ..extraction.table import Table, WrittenRow
+from ..extraction.table import WorkingTable, WrittenRow
 from ..manuscript.gaps import Gap
 from . import roles
 from .advice import in_words
@@ -164,7 +164,7 @@ def read_columns(
     return columns
 
 
-def as_grid(table: Table) -> Grid:
+def as_grid(table: WorkingTable) -> Grid:
     rows = table.frame.astype(object).to_numpy().tolist()
     cells = [["" if is_blank(cell) else as_text(cell) for cell in row] for row in rows]
     numbers = [f"{place.part} {place.row}".strip() for place in table.places]

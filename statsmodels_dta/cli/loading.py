@@ -17,7 +17,7 @@ from ..extraction.remedies import with_tried_remedies
 from ..extraction.selection import select
 from ..extraction.source import Source, Upload
 from ..extraction.stages import OF_COLUMNS
-from ..extraction.table import Table, through
+from ..extraction.table import WorkingTable, through
 from ..fitting.bayes.priors import Priors
 from ..flags import Flag
 from ..messages import Message, Option, Reader
@@ -71,7 +71,7 @@ class Loaded:
     """
 
     data: pd.DataFrame
-    table: Table
+    table: WorkingTable
     source: dict[str, str]
     notes: list[str]
 
@@ -106,7 +106,7 @@ def _source(arguments: Namespace) -> Source:
     return Source(tuple(Upload(Path(path).name, read_bytes(path)) for path in arguments.file))
 
 
-def _as_for_one_model(table: Table, options: Options) -> Table:
+def _as_for_one_model(table: WorkingTable, options: Options) -> WorkingTable:
     """Check the table's other columns for doubts about its rows.
 
     A single model needs no roles, such as test or subgroup, for those columns.

@@ -12,14 +12,14 @@ from ..cells.checks import blanks
 from ..cells.headers import CELLS
 from ..display import ONLY_TEST
 from .questions import joined_name
-from .table import UNUSED, LeftOut, Table
+from .table import UNUSED, LeftOut, WorkingTable
 
 ROW_COLUMNS = ["row", "study", "test", "used", "reason"]
 COLUMN_COLUMNS = ["column", "use", "reason"]
 CORRECTION_COLUMNS = ["row", "study", "column", "old", "new", "reason"]
 
 
-def _in_order(table: Table) -> list[tuple[LeftOut, int]]:
+def _in_order(table: WorkingTable) -> list[tuple[LeftOut, int]]:
     """Return every row of the files, in order, each with its place in ``table`` or else -1.
 
     A row that is still in the table has a blank reason.
@@ -33,12 +33,12 @@ def _in_order(table: Table) -> list[tuple[LeftOut, int]]:
     return sorted(lines, key=lambda line: (parts.index(line[0].place.part), line[0].place.row))
 
 
-def row_positions(table: Table) -> list[int]:
+def row_positions(table: WorkingTable) -> list[int]:
     """Return, for each line of the account, its row's position among those that were read."""
     return [int(row.position) for row, _ in _in_order(table)]
 
 
-def row_account(table: Table) -> pd.DataFrame:
+def row_account(table: WorkingTable) -> pd.DataFrame:
     """Return a frame that says whether each row of the files was used, and if not, why.
 
     A row that holds several tests has a line for each. The index is the row's position in
@@ -73,7 +73,7 @@ def _unused(column: pd.Series | None) -> str:
     return "it has no role, equals no sum or rate of the counts, and was not chosen to be shown"
 
 
-def column_account(table: Table) -> pd.DataFrame:
+def column_account(table: WorkingTable) -> pd.DataFrame:
     """Return a frame with the use of each column, and the reason for it.
 
     It has a line for each header of the file, and for any column that was added from the file's
@@ -104,7 +104,7 @@ def column_account(table: Table) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=COLUMN_COLUMNS)
 
 
-def correction_account(table: Table) -> pd.DataFrame:
+def correction_account(table: WorkingTable) -> pd.DataFrame:
     """Return a frame with a line for each corrected cell: its place, both values and the reason."""
     lines = [
         (place.row, f"{study} ({place.part})" if place.part else study, column, old, str(new), why)

@@ -19,7 +19,7 @@ from ..errors import AlteredDataWarning, listing, warn
 from ..flags import one_or_list
 from ..messages import Option, Remedy, sentences
 from ..options import Options
-from .table import CHECKED, UNUSED, Account, Gravity, Table
+from .table import CHECKED, UNUSED, Account, Gravity, WorkingTable
 
 #: The fewest rows, and different values, that must agree. Fewer could agree by chance.
 _FEWEST = 3
@@ -130,7 +130,7 @@ def _best_match(stated: _Stated, cells: Array) -> _Match | None:
     return best if is_most and is_varied and best.agrees.sum() >= _FEWEST else None
 
 
-def _differing(table: Table, name: Hashable, stated: _Stated, match: _Match) -> Account:
+def _differing(table: WorkingTable, name: Hashable, stated: _Stated, match: _Match) -> Account:
     """Report the rows in which a column contradicts the cells, and return the account.
 
     If exchanging FP and FN would mend some of them, that is a doubt. Otherwise it is only a
@@ -155,7 +155,7 @@ def _differing(table: Table, name: Hashable, stated: _Stated, match: _Match) -> 
     return table.account.doubting(Gravity.WRONG_ROWS, doubt, about=name)
 
 
-def _against_a_rate(table: Table, name: Hashable) -> list[str]:
+def _against_a_rate(table: WorkingTable, name: Hashable) -> list[str]:
     """Return a doubt if a column headed as a rate contradicts most rows' cells, or else []."""
     if (role := role_of(name)) not in RATES:
         return []
@@ -182,7 +182,7 @@ def _against_a_rate(table: Table, name: Hashable) -> list[str]:
     ]
 
 
-def check_arithmetic(table: Table, options: Options) -> Table:
+def check_arithmetic(table: WorkingTable, options: Options) -> WorkingTable:
     """Use each column that mostly equals a sum or a rate of the cells as a check on the cells."""
     taken = [use.column for use in table.account.columns]
     for name, column in table.frame.items():
@@ -204,7 +204,7 @@ def check_arithmetic(table: Table, options: Options) -> Table:
     return table
 
 
-def _further_counts(table: Table) -> list[list[Hashable]]:
+def _further_counts(table: WorkingTable) -> list[list[Hashable]]:
     """Return each set of four unused columns that are headed as cells, or add up to the total."""
     taken = [use.column for use in table.account.columns]
     free = [
@@ -226,7 +226,7 @@ def _further_counts(table: Table) -> list[list[Hashable]]:
     return sets
 
 
-def note_further_counts(table: Table, options: Options) -> Table:
+def note_further_counts(table: WorkingTable, options: Options) -> WorkingTable:
     """Warn of each further set of four counts, and record its columns as unused."""
     account = table.account
     for four in _further_counts(table):

@@ -16,7 +16,7 @@ from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..messages import Message, Option, Remedy
 from ..options import Options
 from .repeats import MOSTLY, candidates, kind_by_header
-from .table import CHECKED, Table
+from .table import CHECKED, WorkingTable
 
 _REVIEWER = re.compile(r"(reviewer|extractor)( name)?|extracted by")
 
@@ -69,7 +69,7 @@ def _agreed_rows(
     return first
 
 
-def drop_reviewers_copies(table: Table, options: Options) -> Table:
+def drop_reviewers_copies(table: WorkingTable, options: Options) -> WorkingTable:
     """Keep one copy of each study if the table has each reviewer's extraction, as
     from Covidence.
     """
@@ -93,7 +93,7 @@ def drop_reviewers_copies(table: Table, options: Options) -> Table:
     return table.without(~keep, "it is one reviewer's copy of the counts")
 
 
-def _without_repeats(table: Table, telling: Sequence[Hashable]) -> Table:
+def _without_repeats(table: WorkingTable, telling: Sequence[Hashable]) -> WorkingTable:
     """Keep only the first of any rows with the same label, counts and ``telling`` columns."""
     frame, labels, cells = table.frame, table.labels, table.cells
     if pd.Index(labels).is_unique:
@@ -111,14 +111,14 @@ def _without_repeats(table: Table, telling: Sequence[Hashable]) -> Table:
     return table.without(repeats, "its counts repeat those of another row of its study and test")
 
 
-def drop_exact_repeats(table: Table, options: Options) -> Table:
+def drop_exact_repeats(table: WorkingTable, options: Options) -> WorkingTable:
     """Leave out each row of a file that differs from an earlier row in nothing but a row number."""
     if not table.is_read:
         return table
     return _without_repeats(table, [n for n in table.frame if not numbers_rows(table.frame, n)])
 
 
-def drop_repeats_of_a_test(table: Table, options: Options) -> Table:
+def drop_repeats_of_a_test(table: WorkingTable, options: Options) -> WorkingTable:
     """Leave out each row that repeats the counts of another row of its study and test.
 
     Both rows stay if they differ in a column of thresholds, or in a column that tells apart most of

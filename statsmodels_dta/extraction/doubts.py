@@ -20,7 +20,7 @@ from ..options import Options, as_list
 from .index_tests import ONE_TEST, names_tests
 from .patients import group_sizes, same_patients
 from .repeats import NESTED, Candidate, Rows, candidates
-from .table import CHECKED, Gravity, Table
+from .table import CHECKED, Gravity, WorkingTable
 
 CONFIRM_LABELS = Remedy("If they are not, confirm the labels with ", Option("study", "study"), ".")
 #: Equal group sizes under unrelated labels are doubted only if this share of studies have them.
@@ -35,7 +35,7 @@ def asks_questions(column: Hashable, options: Options) -> Remedy:
     return Remedy("To make each a question of its own, pass ", Option("by", columns), ".")
 
 
-def _remedies(candidate: Candidate, table: Table, rows: Rows, options: Options) -> list[str]:
+def _remedies(candidate: Candidate, table: WorkingTable, rows: Rows, options: Options) -> list[str]:
     """Return a sentence on the column ``candidate``, and a remedy for each use that it might have.
 
     The remedies are tried on the table later, and any that do not work are then removed.
@@ -65,7 +65,7 @@ def _remedies(candidate: Candidate, table: Table, rows: Rows, options: Options) 
     return [*advice, Remedy("To keep one, pass ", keep, ".")]
 
 
-def _by_year(table: Table, rows: Rows) -> list[str]:
+def _by_year(table: WorkingTable, rows: Rows) -> list[str]:
     """Return advice if one label covers an author's studies of different years, or else []."""
     year, labels = find_column(table.frame.columns, "year"), table.account.roles["study"].column
     if year is None or rows.divided_by(table.frame[year]).repeats == rows.repeats:
@@ -77,7 +77,7 @@ def _by_year(table: Table, rows: Rows) -> list[str]:
     ]
 
 
-def unexplained_repeats(table: Table, rows: Rows, options: Options) -> tuple[str, bool]:
+def unexplained_repeats(table: WorkingTable, rows: Rows, options: Options) -> tuple[str, bool]:
     """Return what to say of rows that no column in use tells apart, and whether it is a doubt."""
     is_settled = options.test is False  # the user has declared them all to be of one test
     used = [*table.used, *table.account.used_as(CHECKED)]
@@ -148,7 +148,7 @@ def shared_patients(rows: Rows) -> str:
     return sentences([finding, CONFIRM_LABELS])
 
 
-def raise_doubts(table: Table, options: Options) -> Table:
+def raise_doubts(table: WorkingTable, options: Options) -> WorkingTable:
     """Add any doubts about unexplained repeats, and about patients who seem to be counted twice."""
     kept, account = table.take(~table.set_aside), table.account
     if (rows := kept.rows(table.used)).repeats:

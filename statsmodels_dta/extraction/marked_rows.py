@@ -22,7 +22,7 @@ from ..errors import listing
 from ..flags import one_or_list
 from ..messages import Option, Remedy, sentences
 from ..options import Options
-from .table import DESCRIBED, UNUSED, Gravity, Table
+from .table import DESCRIBED, UNUSED, Gravity, WorkingTable
 
 #: The column in which the reader puts each row's title, if a sheet has several tables.
 TITLE = "table title"
@@ -137,7 +137,7 @@ def _filter(name: Hashable, column: pd.Series, marked: Array) -> Option:
     return Option("where", one_or_list([f"{name}!={value}" for value in lost]))
 
 
-def unused_answers(table: Table) -> dict[str, dict[str, int]]:
+def unused_answers(table: WorkingTable) -> dict[str, dict[str, int]]:
     """Count the values of each column of yes and no that has no part in any analysis."""
     taken = [use.column for use in table.account.columns if use.use not in (DESCRIBED, UNUSED)]
     counts = {}
@@ -158,7 +158,7 @@ def _keep_all(name: Hashable) -> Remedy:
     return Remedy("To pool them all, and only show that column, pass ", option, ".")
 
 
-def doubt_marked_rows(table: Table, options: Options) -> Table:
+def doubt_marked_rows(table: WorkingTable, options: Options) -> WorkingTable:
     """Add a doubt for each column that seems to exclude some rows, unless an option names it."""
     account = table.account
     for name, column in table.frame.items():
@@ -176,7 +176,7 @@ def doubt_marked_rows(table: Table, options: Options) -> Table:
     return replace(table, account=account)
 
 
-def doubt_second_title(table: Table, options: Options) -> Table:
+def doubt_second_title(table: WorkingTable, options: Options) -> WorkingTable:
     """Add a doubt if the rows stand under several titles, unless an option names their column."""
     if TITLE not in table.frame or options.names(TITLE) or table.frame[TITLE].nunique() < 2:
         return table

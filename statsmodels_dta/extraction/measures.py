@@ -19,7 +19,7 @@ from ..display import AMONG, in_a_list, in_words
 from ..errors import DataError, listing
 from ..messages import Message, Option, Remedy, message_of, sentences
 from ..options import MARGIN_OF, Options, as_list
-from .table import AS_YOU_SAID, Gravity, Table
+from .table import AS_YOU_SAID, Gravity, WorkingTable
 
 #: With this many rows or more, a cell that is always zero is unlikely to be an accident.
 _ENOUGH = 3
@@ -126,7 +126,7 @@ def _doubt(frame: pd.DataFrame, cells: Array, everything: list[str]) -> str:
     )
 
 
-def find_measures(table: Table, options: Options) -> Table:
+def find_measures(table: WorkingTable, options: Options) -> WorkingTable:
     """Check the counts against the measures that the user chose, and blank the unneeded cells.
 
     If the user chose none, add a doubt for each sheet whose counts seem incomplete.
@@ -160,7 +160,7 @@ def find_measures(table: Table, options: Options) -> Table:
     return replace(table, cells=np.where(spare, np.nan, table.cells), account=account)
 
 
-def find_areas(table: Table, options: Options) -> Table:
+def find_areas(table: WorkingTable, options: Options) -> WorkingTable:
     """Take the column of areas under the curve, if any, and the columns that give
     their variances.
     """

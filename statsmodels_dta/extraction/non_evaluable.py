@@ -12,7 +12,7 @@ from ..cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns,
 from ..errors import ArgumentError, DataError, listing
 from ..messages import Message, Option, Remedy, sentences
 from ..options import Columns, Options, as_list
-from .table import AS_YOU_SAID, Table, Unusable
+from .table import AS_YOU_SAID, Unusable, WorkingTable
 
 
 def _given(frame: pd.DataFrame, given: Columns) -> Unusable:
@@ -47,7 +47,7 @@ def _holds_counts(frame: pd.DataFrame, name: Hashable, labels: Array) -> bool:
         return False
 
 
-def find_non_evaluable(table: Table, options: Options) -> Table:
+def find_non_evaluable(table: WorkingTable, options: Options) -> WorkingTable:
     """Take the columns that count non-evaluable results, as the user named them or by header."""
     frame, labels, account, given = table.frame, table.labels, table.account, options.non_evaluable
     if given is not None:

@@ -26,7 +26,7 @@ from ..options import Options, as_list
 from .doubts import CONFIRM_LABELS, asks_questions
 from .patients import group_sizes, of_other_conditions
 from .repeats import codes_of, threshold_columns
-from .table import CHECKED, Gravity, Table, Taken
+from .table import CHECKED, Gravity, Taken, WorkingTable
 
 #: Smaller tables than this can be equal by chance.
 _FEWEST_FOR_TWINS = 40
@@ -48,7 +48,7 @@ def _against_its_header(taken: Taken, says: str) -> str:
     )
 
 
-def doubt_opposite_counts(table: Table, options: Options) -> Table:
+def doubt_opposite_counts(table: WorkingTable, options: Options) -> WorkingTable:
     """Add a doubt for each column that the user mapped to one count, but that is headed
     as another.
     """
@@ -60,7 +60,7 @@ def doubt_opposite_counts(table: Table, options: Options) -> Table:
     return replace(table, account=account)
 
 
-def _opposite_roles(table: Table, options: Options) -> Iterator[str]:
+def _opposite_roles(table: WorkingTable, options: Options) -> Iterator[str]:
     """Yield a doubt for each test, threshold or QUADAS column whose header says otherwise."""
     for taken in table.account.roles.values():
         says, heading = role_of(taken.column), heading_of(taken.column)
@@ -77,7 +77,7 @@ def _opposite_roles(table: Table, options: Options) -> Iterator[str]:
             yield _against_its_header(taken, "applicability" if aspect == "ac" else "risk of bias")
 
 
-def _of_other_conditions(table: Table) -> list[tuple[int, int]]:
+def _of_other_conditions(table: WorkingTable) -> list[tuple[int, int]]:
     """Return the pairs of one study's rows that seem to be of different target conditions.
 
     Pairs within a pool are preferred. Pairs between pools matter less, so they are returned only if
@@ -100,7 +100,7 @@ def _of_other_conditions(table: Table) -> list[tuple[int, int]]:
     return pairs if is_exchanged or len({table.labels[i] for i, _ in pairs}) > 1 else []
 
 
-def _other_condition(table: Table, options: Options) -> Iterator[str]:
+def _other_condition(table: WorkingTable, options: Options) -> Iterator[str]:
     """Yield a doubt if some study's rows seem to be of different target conditions."""
     if not (pairs := _of_other_conditions(table)):
         return
@@ -133,7 +133,7 @@ def _other_condition(table: Table, options: Options) -> Iterator[str]:
     yield sentences(statements)
 
 
-def _mixed_thresholds(table: Table, options: Options) -> Iterator[str]:
+def _mixed_thresholds(table: WorkingTable, options: Options) -> Iterator[str]:
     """Yield a doubt for each unused column whose thresholds differ between the studies of a test.
 
     Several thresholds within one study are left to the doubt about repeated rows.
@@ -166,7 +166,7 @@ def _mixed_thresholds(table: Table, options: Options) -> Iterator[str]:
         )
 
 
-def _equal_counts(table: Table, options: Options) -> Iterator[str]:
+def _equal_counts(table: WorkingTable, options: Options) -> Iterator[str]:
     """Yield a doubt if large tables of one pool have the same counts under different labels."""
     tables = pd.DataFrame(table.cells).assign(label=table.labels)
     tables["test"] = table.pools()
@@ -192,7 +192,7 @@ def _equal_counts(table: Table, options: Options) -> Iterator[str]:
         )
 
 
-def _near_labels(table: Table, options: Options) -> Iterator[str]:
+def _near_labels(table: WorkingTable, options: Options) -> Iterator[str]:
     """Yield a doubt if studies with equal group sizes have nearly the same label.
 
     The cause may be a misspelt name, or a year that is one out. Labels that an earlier doubt names
@@ -224,7 +224,7 @@ def _near_labels(table: Table, options: Options) -> Iterator[str]:
         yield sentences([finding, CONFIRM_LABELS])
 
 
-def doubt_pooling(table: Table, options: Options) -> Table:
+def doubt_pooling(table: WorkingTable, options: Options) -> WorkingTable:
     """Add each kind of doubt about pooling, judging only by the rows that can be analysed."""
     for gravity, find in (
         (Gravity.WRONG_ROWS, _opposite_roles),

@@ -17,7 +17,7 @@ from ..display import in_a_list
 from ..errors import DataError, listing
 from ..messages import Message, Option
 from ..options import Options, as_list
-from .table import AS_YOU_SAID, Table
+from .table import AS_YOU_SAID, WorkingTable
 
 #: More questions than any real review asks. A column with more values is some measurement.
 MOST_QUESTIONS = 100
@@ -38,7 +38,9 @@ def joined_names(columns: pd.DataFrame) -> pd.Series:
     return pd.Series(list(map(joined_name, rows)), columns.index, object)
 
 
-def _with_names(table: Table, given: Sequence[Hashable], keyword: str) -> tuple[Table, Hashable]:
+def _with_names(
+    table: WorkingTable, given: Sequence[Hashable], keyword: str
+) -> tuple[WorkingTable, Hashable]:
     """Return the table and the header of the column that the option ``keyword`` names.
 
     If ``given`` names several columns, the table gains a column that joins them, and that header is
@@ -72,7 +74,7 @@ def _with_names(table: Table, given: Sequence[Hashable], keyword: str) -> tuple[
     return replace(table, frame=frame, account=account, parts_of=parts_of), column
 
 
-def take_given_test(table: Table, options: Options) -> Table:
+def take_given_test(table: WorkingTable, options: Options) -> WorkingTable:
     """Take the columns that the user says name the tests, if the user names any."""
     if options.test is False or not (given := as_list(options.test)):
         return table
@@ -80,7 +82,7 @@ def take_given_test(table: Table, options: Options) -> Table:
     return replace(table, test=column)
 
 
-def find_questions(table: Table, options: Options) -> Table:
+def find_questions(table: WorkingTable, options: Options) -> WorkingTable:
     """Take the columns whose values are questions that must never be pooled or compared."""
     if not (given := as_list(options.by)):
         return table

@@ -2,7 +2,7 @@
 
 Each file or sheet that holds studies is a *part*. A part is first read as a ``Grid`` of raw cells,
 to which any corrections are applied. Its cells are then interpreted, and the parts are stacked into
-one ``Table``.
+one ``WorkingTable``.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ from .selection import Condition, Filters, select
 from .sheets.cell_reader import has_two_readings
 from .sheets.stages import Grid, Reading, find_rows, read_rows, with_blanks, with_cell, written_rows
 from .stages import OF_COLUMNS, OF_ROWS
-from .table import Account, Gravity, Table, WrittenRow, through
+from .table import Account, Gravity, WorkingTable, WrittenRow, through
 
 Sources: TypeAlias = File | Sequence[File] | Mapping[str, File]
 
@@ -152,7 +152,7 @@ def read_files(
     reading: Reading,
     corrections: Sequence[Correction] = (),
     filters: Filters | None = None,
-) -> Table:
+) -> WorkingTable:
     """Return every row of the files that has a study's results.
 
     A cell that cannot be read is an error, unless the ``filters`` will leave out its row.
@@ -210,7 +210,7 @@ def _without_filtered_counts(
     return blanked
 
 
-def _table(grids: Mapping[str, Grid], reading: Reading) -> Table:
+def _table(grids: Mapping[str, Grid], reading: Reading) -> WorkingTable:
     """Interpret the grids' cells, stack the parts, and add any judgements from other sheets."""
     parts = {}
     for part, grid in grids.items():
@@ -241,7 +241,7 @@ def _within(name: object) -> Iterator[None]:
         warn(Message(f"In {str(name)!r}: ", message), category)
 
 
-def _stacked(tables: Mapping[str, Table]) -> Table:
+def _stacked(tables: Mapping[str, WorkingTable]) -> WorkingTable:
     """Return the parts as one table, with a new column that holds each row's part.
 
     The column is called "test", or "source" if the parts already have a column of that name.
@@ -273,10 +273,10 @@ def _stacked(tables: Mapping[str, Table]) -> Table:
     places = [place for table in tables.values() for place in table.places]
     header_pairs = (pair for table in tables.values() for pair in table.headers.items())
     headers = {header: spelling.get(name_key(name), name) for header, name in header_pairs}
-    return Table(stacked, places, account, True, headers=headers)
+    return WorkingTable(stacked, places, account, True, headers=headers)
 
 
-def join_levels(table: Table, reading: Reading) -> Table:
+def join_levels(table: WorkingTable, reading: Reading) -> WorkingTable:
     """Give each level of each column of text its commonest spelling."""
     frame = table.frame.copy()
     for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
@@ -284,7 +284,7 @@ def join_levels(table: Table, reading: Reading) -> Table:
     return replace(table, frame=frame)
 
 
-def map_designs(table: Table, reading: Reading) -> Table:
+def map_designs(table: WorkingTable, reading: Reading) -> WorkingTable:
     """Replace the design column's values by the meanings that ``reading.designs`` gives them."""
     frame, designs = table.frame, reading.designs
     if not designs:

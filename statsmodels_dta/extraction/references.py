@@ -17,7 +17,7 @@ from ..cells.numbers import as_text, says_unknown
 from ..display import one_line
 from ..messages import Option
 from ..options import Options
-from .table import AS_YOU_SAID, Table
+from .table import AS_YOU_SAID, WorkingTable
 
 #: The headers that a column of references may have.
 _HEADER = re.compile(
@@ -41,7 +41,7 @@ def _texts(column: pd.Series) -> list[str]:
     return [one_line(as_text(cell)) for cell in cells]
 
 
-def _likely_column(table: Table) -> Hashable | None:
+def _likely_column(table: WorkingTable) -> Hashable | None:
     """Return the header of the column of references, or None if there seems to be none.
 
     The column must be unused and be headed like references, and most of its filled cells must be
@@ -57,7 +57,7 @@ def _likely_column(table: Table) -> Hashable | None:
     return max(in_full, key=in_full.__getitem__, default=None)
 
 
-def find_references(table: Table, options: Options) -> Table:
+def find_references(table: WorkingTable, options: Options) -> WorkingTable:
     """Return the table with its column of references taken, if it has one. This is a stage."""
     if options.citation is False:
         return table

@@ -13,7 +13,7 @@ from ..display import plural
 from ..errors import ArgumentError, DataError, quietly
 from ..messages import Message, Option, Part, Remedy
 from ..options import KEYS, as_list
-from .table import Account, Doubt, Gravity, Table
+from .table import Account, Doubt, Gravity, WorkingTable
 
 #: What stands for a header in advice that is only an example, and so cannot be tried.
 ANY_HEADER = "your header"
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 Attempt: TypeAlias = Callable[[Sequence[Option]], Outcome]
 
 
-def outcome_of(table: Table) -> Outcome:
+def outcome_of(table: WorkingTable) -> Outcome:
     """Return the doubts and the numbers of studies of a table that has been read."""
     kept = table.take(~table.set_aside) if len(table.set_aside) else table
     studies: dict[int, set[str]] = {}
@@ -173,7 +173,7 @@ class _Trials:
         return doubt._replace(text=text)
 
 
-def with_tried_remedies(table: Table, attempt: Attempt) -> Account:
+def with_tried_remedies(table: WorkingTable, attempt: Attempt) -> Account:
     """Return the table's account, with doubts that offer only the remedies that worked."""
     if not table.account.doubts:
         return table.account

@@ -16,7 +16,7 @@ from ..cells.spellings import level_key
 from ..display import in_a_list
 from ..errors import DataError, DroppedDataWarning, DTAWarning, listing, warn
 from ..messages import Message, Name, Unmet
-from .table import Table
+from .table import WorkingTable
 
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _IN_WORDS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least"}
@@ -175,7 +175,7 @@ def unmet(condition: str) -> str:
     return Unmet("not meeting ", Name(condition))
 
 
-def select(table: Table, filters: Filters) -> Table:
+def select(table: WorkingTable, filters: Filters) -> WorkingTable:
     """Return the rows that meet every condition and are not excluded."""
     table = replace(table, account=replace(table.account, stage="select"))
     frame, account, exclude = table.frame, table.account, filters.exclude

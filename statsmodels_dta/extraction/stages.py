@@ -1,8 +1,8 @@
 """List the stages that find what a table means, and define several of them.
 
-A stage takes the ``Table`` so far and the user's ``Options``, and returns the next ``Table``. It
-records what it did in the table's account. The stages that read a file, in ``sheets/stages.py`` and
-``reader.py``, come before these.
+A stage takes the ``WorkingTable`` so far and the user's ``Options``, and returns the next
+``WorkingTable``. It records what it did in the table's account. The stages that read a file, in
+``sheets/stages.py`` and ``reader.py``, come before these.
 """
 
 from collections.abc import Hashable, Mapping
@@ -54,7 +54,7 @@ from .references import find_references
 from .repeats import threshold_columns
 from .sheets.labels import named_labels
 from .sheets.row_numbers import repeating_labels
-from .table import AS_YOU_SAID, CHECKED, DESCRIBED, UNUSED, Gravity, Table
+from .table import AS_YOU_SAID, CHECKED, DESCRIBED, UNUSED, Gravity, WorkingTable
 from .units import find_unit
 
 #: The most tests that a review takes. No real review has more, and each costs a second or two.
@@ -71,7 +71,7 @@ def _label_headers(frame: pd.DataFrame) -> list[Hashable]:
     return as_list(study or label)
 
 
-def find_studies(table: Table, options: Options) -> Table:
+def find_studies(table: WorkingTable, options: Options) -> WorkingTable:
     """Find each row's study label and its four counts."""
     frame, study, why = table.frame, options.study, "its values name the studies"
     as_read: Mapping[str, str] = frame.attrs.get(HEADERS, {})
@@ -131,7 +131,7 @@ def _without_unknowns(frame: pd.DataFrame, name: Hashable, labels: Array) -> pd.
     return frame
 
 
-def find_covariates(table: Table, options: Options) -> Table:
+def find_covariates(table: WorkingTable, options: Options) -> WorkingTable:
     """Take the columns of subgroups and of thresholds that the options ask for."""
     frame, threshold, why = table.frame, None, "each table is taken as it stands"
     at = options.thresholds()
@@ -147,11 +147,11 @@ def find_covariates(table: Table, options: Options) -> Table:
     return replace(table, frame=frame, subgroups=subgroups, threshold=threshold, account=account)
 
 
-def _has_counts(table: Table) -> Array:
+def _has_counts(table: WorkingTable) -> Array:
     return informs(table.cells, CELLS_OF)
 
 
-def find_tests(table: Table, options: Options) -> Table:
+def find_tests(table: WorkingTable, options: Options) -> WorkingTable:
     """Take the column that names the tests: the user's choice, or else the likeliest column."""
     if not _has_counts(table).any():
         raise DataError(
@@ -196,7 +196,7 @@ def find_tests(table: Table, options: Options) -> Table:
     return replace(table, test=test, account=account.taking(test, "test", why))
 
 
-def set_aside_blank_rows(table: Table, options: Options) -> Table:
+def set_aside_blank_rows(table: WorkingTable, options: Options) -> WorkingTable:
     """Set aside the rows that lack a test, a question, or counts for their test's measures.
 
     Such rows stay in the frame, marked in ``set_aside``. A note is added for each test that gives
@@ -241,7 +241,7 @@ def set_aside_blank_rows(table: Table, options: Options) -> Table:
     return replace(table, set_aside=aside, account=account)
 
 
-def find_characteristics(table: Table, options: Options) -> Table:
+def find_characteristics(table: WorkingTable, options: Options) -> WorkingTable:
     """Choose the columns to show in the table of included studies."""
     account, judged = table.account, table.judged
     taken = [*(role.column for role in account.roles.values()), *judged.used, *judged.unused]

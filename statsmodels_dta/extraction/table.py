@@ -1,8 +1,8 @@
 """Hold a reviewer's table as far as it is understood, with an account of what was done to it.
 
-A table is read in *stages*. Each is a function that takes the ``Table`` so far and returns the
-next. In the table's ``Account`` it records the rows that it leaves out, the columns that it uses,
-its *notes*, which need no answer, and its *doubts*, which the user should settle.
+A table is read in *stages*. Each is a function that takes the ``WorkingTable`` so far and returns
+the next. In the table's ``Account`` it records the rows that it leaves out, the columns that it
+uses, its *notes*, which need no answer, and its *doubts*, which the user should settle.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -198,7 +198,7 @@ class Unusable(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class WorkingTable:
     """The user's columns, and where each row stood. The stages fill in the rest.
 
     Attributes
@@ -271,7 +271,7 @@ class Table:
     carried: Sequence[Hashable] = ()
 
     @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Table":
+    def of(cls, frame: pd.DataFrame) -> "WorkingTable":
         """Return a table of the user's ``frame``, with its rows numbered from 2 as below
         a header.
         """
@@ -315,7 +315,7 @@ class Table:
         """Return the places of the rows that the mask ``rows`` selects."""
         return [self.places[i] for i in np.flatnonzero(rows).tolist()]
 
-    def take(self, keep: Array) -> "Table":
+    def take(self, keep: Array) -> "WorkingTable":
         """Return the rows that the mask ``keep`` selects, without recording the others.
 
         The account and ``set_aside`` are left as they are. To drop rows for good, use ``without``.
@@ -337,7 +337,7 @@ class Table:
             for (place, name, cells), position in zip(lines, self.positions[rows], strict=True)
         ]
 
-    def without(self, rows: Array, reason: str) -> "Table":
+    def without(self, rows: Array, reason: str) -> "WorkingTable":
         """Return the table without the rows that the mask ``rows`` selects, and
         record ``reason``.
         """
@@ -352,7 +352,7 @@ class Table:
         return rows
 
 
-SoFar = TypeVar("SoFar", bound=Table)
+SoFar = TypeVar("SoFar", bound=WorkingTable)
 Asked = TypeVar("Asked")
 
 

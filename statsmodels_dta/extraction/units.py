@@ -18,7 +18,7 @@ from ..display import PERSONS
 from ..errors import listing
 from ..messages import Option, Remedy, sentences
 from ..options import Options
-from .table import Gravity, Table
+from .table import Gravity, WorkingTable
 
 #: Words that may stand beside a noun in the header of its count.
 _OF_A_COUNT = {"n", "no", "nr", "num", "number", "of", "total", "all", "count", "the", "in"}
@@ -48,7 +48,7 @@ def _column_of_patients(frame: pd.DataFrame) -> Hashable | None:
     return None
 
 
-def _things_counted(table: Table) -> tuple[str, str] | None:
+def _things_counted(table: WorkingTable) -> tuple[str, str] | None:
     """Return what a column says the cells count, such as "lesions", and the evidence; or None."""
     totals = table.cells.sum(1)
     for header, column in table.frame.items():
@@ -64,7 +64,7 @@ def _things_counted(table: Table) -> tuple[str, str] | None:
     return None
 
 
-def _doubt(table: Table, patients: Hashable | None) -> str:
+def _doubt(table: WorkingTable, patients: Hashable | None) -> str:
     """Return a doubt, if the cells seem to count something other than people."""
     totals, findings, noun = table.cells.sum(1), [], "lesions"
     people = None if patients is None else _counts(table.frame[patients])
@@ -88,7 +88,7 @@ def _doubt(table: Table, patients: Hashable | None) -> str:
     )
 
 
-def find_unit(table: Table, options: Options) -> Table:
+def find_unit(table: WorkingTable, options: Options) -> WorkingTable:
     """Take the column of patients if the user says that the cells count other things.
 
     If the user gave no unit, add a doubt when the cells seem to count something other than people.

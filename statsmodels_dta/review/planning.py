@@ -1,10 +1,10 @@
 """Turn a reviewer's table and options into the plan of a review. Nothing here fits a model.
 
 The *plan* is the checked table, with the options as they apply to it. The table arrives as a
-``Table``, which passes through *stages*. Each stage works out one thing, such as which column names
-the tests, and enters it in the table's *account* of its rows, columns, notes and doubts. A *remedy*
-is a change of options that might settle a doubt, and an ``Attempt`` is a function that reads the
-table again with such a change.
+``WorkingTable``, which passes through *stages*. Each stage works out one thing, such as which
+column names the tests, and enters it in the table's *account* of its rows, columns, notes and
+doubts. A *remedy* is a change of options that might settle a doubt, and an ``Attempt`` is a
+function that reads the table again with such a change.
 
 A *question* is a part of a review that is analysed separately. A *margin* is a proportion that is
 modelled, such as "sens", and ``PAIR`` is sensitivity with specificity. A ``Loss`` is some rows that
@@ -62,7 +62,7 @@ from ..extraction.repeats import telling_apart, threshold_columns
 from ..extraction.selection import matching, named_studies
 from ..extraction.sheets.stages import Reading
 from ..extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
-from ..extraction.table import AS_YOU_SAID, DESCRIBED, Gravity, Table, through
+from ..extraction.table import AS_YOU_SAID, DESCRIBED, Gravity, WorkingTable, through
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
 from ..options import NAMES, Options, Reference, as_list, function_of, keys_of
@@ -97,7 +97,7 @@ def _plain(column: pd.Series) -> Array | pd.Categorical:
     return np.array(list(map(text_or_none, values)), object)
 
 
-def _with_columns(table: Table, wanted: Sequence[Hashable]) -> pd.DataFrame:
+def _with_columns(table: WorkingTable, wanted: Sequence[Hashable]) -> pd.DataFrame:
     """Return a frame of the study labels, the four counts and the ``wanted`` columns."""
     values: dict[str, Array | pd.Categorical] = {"study": table.labels}
     values |= dict(zip(CELLS, table.cells.T, strict=True))
@@ -116,7 +116,7 @@ def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
     ]
 
 
-def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
+def _carried(table: WorkingTable, reference: Reference) -> dict[Hashable, str]:
     """Return the use of each further column that the fits or the manuscript read, by its header."""
     frame = table.frame
     not_judgements = frame.drop(
@@ -139,7 +139,7 @@ def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
     return uses
 
 
-def _with_carried(table: Table, options: Options) -> Table:
+def _with_carried(table: WorkingTable, options: Options) -> WorkingTable:
     """Return the table with the columns of ``_carried`` listed, and entered in its account."""
     account, carried = table.account, _carried(table, _reference(table.frame, options.reference))
     for name, use in carried.items():
@@ -230,7 +230,7 @@ def _of_question(whole: Plan, question: str, rows: pd.DataFrame, options: Option
     )
 
 
-def _saved(table: Table) -> pd.DataFrame:
+def _saved(table: WorkingTable) -> pd.DataFrame:
     """Return the columns that a review reads, as plain numbers and text."""
     domains = [domain for domain in DOMAINS if domain in table.judged.values]
     saved = _with_columns(table, [*table.used, *table.carried, *as_list(table.patients), *domains])
@@ -241,7 +241,7 @@ def _saved(table: Table) -> pd.DataFrame:
     return saved
 
 
-def _whole_plan(table: Table, options: Options) -> Plan:
+def _whole_plan(table: WorkingTable, options: Options) -> Plan:
     """Return the plan that all the questions share. Fields that differ by question are blank."""
     test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
     priors, reference = _priors(options), _reference(table.frame, options.reference)
@@ -302,7 +302,7 @@ def _numbers_by_value(name: str) -> list[str | float]:
     return [float(piece) if i % 2 else piece for i, piece in enumerate(pieces)]
 
 
-def _plan(table: Table, options: Options) -> Plan:
+def _plan(table: WorkingTable, options: Options) -> Plan:
     """Return the plan of a table that has been through every stage, with its questions' plans."""
     whole = _whole_plan(table, options)
     rows = {"": whole.rows} if whole.by is None else split(whole.rows, whole.by)
@@ -366,7 +366,7 @@ def _of_lost_studies(plan: Plan, rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def planned(table: Table, options: Options) -> tuple[Table, Plan]:
+def planned(table: WorkingTable, options: Options) -> tuple[WorkingTable, Plan]:
     """Run a table's remaining stages, and return the finished table and its plan.
 
     ``table`` must already have been through the stages ``OF_ROWS``.
@@ -378,7 +378,7 @@ def planned(table: Table, options: Options) -> tuple[Table, Plan]:
 
 
 def understand(
-    table: Table, options: Options, earlier: Sequence[str], attempt: Attempt
+    table: WorkingTable, options: Options, earlier: Sequence[str], attempt: Attempt
 ) -> tuple[Plan, TableCheck]:
     """Return the plan of a review, and the report of how its table was read.
 
@@ -445,12 +445,12 @@ def plan_of(options: Options) -> tuple[Plan, TableCheck]:
     data, judgements = options.data, _judgements(options.quadas, options.quadas_sheet)
     is_file = isinstance(data, str | os.PathLike)
 
-    def evidence(options: Options, reading: Reading) -> Table:
+    def evidence(options: Options, reading: Reading) -> WorkingTable:
         """Read the table, and take it through the stages that decide which rows are used."""
         if isinstance(data, str | os.PathLike):
             table = read_files(data, reading)
         else:
-            table = Table.of(as_frame(data))
+            table = WorkingTable.of(as_frame(data))
         return through(OF_ROWS, replace(table, beside=judgements), options)
 
     def attempt(further: Sequence[Option]) -> Outcome:

@@ -8,7 +8,7 @@ from ..._typing import Array, Domains
 from ...cells.quadas import DOMAINS, QUADAS_2, TOOL, is_comparative
 from ...errors import AlteredDataWarning, DataError, listing, warn
 from ...options import Options
-from ..table import AS_YOU_SAID, CHECKED, UNUSED, Account, Gravity, Table
+from ..table import AS_YOU_SAID, CHECKED, UNUSED, Account, Gravity, WorkingTable
 from .domains import Judged, read_judgements
 from .joining import joined_judgements
 
@@ -45,7 +45,7 @@ def _in_words(values: list[str]) -> Array:
     return np.array([value or np.nan for value in values], object)
 
 
-def read_quadas(table: Table, options: Options) -> Table:
+def read_quadas(table: WorkingTable, options: Options) -> WorkingTable:
     """Add a column for each domain, such as "rob_PS", that holds low, high or unclear.
 
     A separate table of judgements takes precedence over the columns beside the counts.
@@ -83,7 +83,7 @@ def read_quadas(table: Table, options: Options) -> Table:
     return replace(table, frame=frame, judged=judged, account=account)
 
 
-def list_unused_judgements(table: Table, options: Options) -> Table:
+def list_unused_judgements(table: WorkingTable, options: Options) -> WorkingTable:
     """Report the columns that look like a domain, but have been given no role."""
     judged = replace(table.judged, unused=[n for n in table.judged.unused if n not in table.used])
     account = table.account

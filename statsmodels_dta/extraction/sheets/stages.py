@@ -21,7 +21,7 @@ from ...messages import Message, Option, Remedy
 from ..formats.grid import MAX_ROWS, MAX_TITLE_ROWS, Row, Sheet, too_large
 from ..marked_rows import TITLE
 from ..remedies import ANY_HEADER
-from ..table import CHECKED, LeftOut, Place, Table, WrittenRow, through
+from ..table import CHECKED, LeftOut, Place, WorkingTable, WrittenRow, through
 from .cell_reader import CellReader
 from .counts import take_counts
 from .labels import joined_labels, label_columns, named_labels
@@ -54,7 +54,7 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid(Table):
+class Grid(WorkingTable):
     """A table whose cells are not yet interpreted. Its frame is empty until ``read_cells``.
 
     Attributes
@@ -410,7 +410,7 @@ def with_blanks(grid: Grid, rows: Collection[int], is_kept: Callable[[str, Cell]
     return replace(grid, body=body)
 
 
-def read_rows(grid: Grid, reading: Reading) -> Table:
+def read_rows(grid: Grid, reading: Reading) -> WorkingTable:
     """Interpret the cells of a grid from ``find_rows``, and return its table."""
     grid = through(TO_FRAME, grid, reading)
     counted = grid.wanted.counted(grid.roles)
@@ -421,4 +421,4 @@ def read_rows(grid: Grid, reading: Reading) -> Table:
     account = grid.account
     for name in grid.sources:
         account = account.using(name, "study", "its values name the studies")
-    return Table(grid.frame, grid.places, account, is_read=True, headers=grid.headers)
+    return WorkingTable(grid.frame, grid.places, account, is_read=True, headers=grid.headers)

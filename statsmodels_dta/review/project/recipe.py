@@ -1,9 +1,9 @@
 """Define the recipe of a review: the bytes of its files, with every choice about them.
 
 A project file, the command line and the app each make a ``Recipe``, and analyse only that. It reads
-its table into a ``Table``, which passes through *stages* and keeps an *account* of its rows and
-doubts. The *evidence* is the rows that remain once the filters and the stages ``OF_ROWS`` have run.
-The *plan* is the checked table and options from which the review is analysed.
+its table into a ``WorkingTable``, which passes through *stages* and keeps an *account* of its rows
+and doubts. The *evidence* is the rows that remain once the filters and the stages ``OF_ROWS`` have
+run. The *plan* is the checked table and options from which the review is analysed.
 
 A *fingerprint* is a set of checksums of a table. It is saved with the choices, so that later
 changes to the table are noticed. A *remedy* is a change of options that might settle a doubt or an
@@ -47,7 +47,7 @@ from ...extraction.selection import BY_NAME, Filters, select, value_key
 from ...extraction.sheets.stages import Reading
 from ...extraction.source import Source, Upload
 from ...extraction.stages import OF_ROWS
-from ...extraction.table import Gravity, Table, WrittenRow, through
+from ...extraction.table import Gravity, WorkingTable, WrittenRow, through
 from ...messages import Call, Message, Option, message_of, sentences
 from ...options import KEYS, NAMES, Options, as_list, keys_of
 from ...results.review.plan import Plan
@@ -67,7 +67,7 @@ class Read(NamedTuple):
     """The result of reading a recipe's files."""
 
     #: Every row of the files.
-    table: Table
+    table: WorkingTable
     #: The text of the warnings that reading gave.
     notes: list[str]
 
@@ -100,7 +100,7 @@ def _subjects(choice: Choice) -> list[object]:
     return [choice.name, *choice.name.split(": ")]
 
 
-def _applicable(choices: Json, everything: Table, kept: Table) -> Json:
+def _applicable(choices: Json, everything: WorkingTable, kept: WorkingTable) -> Json:
     """Return ``choices`` without any about a question, test or study that was filtered out.
 
     ``everything`` is the table before the filters, and ``kept`` is the table after them. A warning
@@ -294,7 +294,7 @@ class Recipe:
             )
         return open_judgements(BytesIO((self.judgements or self.source.files[0]).content), sheet)
 
-    def _with_doubts_of_change(self, table: Table, changed: str) -> Table:
+    def _with_doubts_of_change(self, table: WorkingTable, changed: str) -> WorkingTable:
         """Return the changed table, with doubts that ask whether the choices still hold.
 
         ``changed`` says how it has changed. If no choice rests on the table, there is only a
@@ -319,14 +319,16 @@ class Recipe:
             account = account.doubting(Gravity.CHANGED, doubt, about="additions")
         return replace(table, account=account)
 
-    def evidence(self, table: Table) -> tuple[Table, Options]:
+    def evidence(self, table: WorkingTable) -> tuple[WorkingTable, Options]:
         """Return the rows of ``table`` that the review uses, and the options that apply to them."""
         kept = select(table, self.filters())
         choices = _applicable(self.choices, table, kept)
         options = Options(None, **{k: v for k, v in choices.items() if k in NAMES})
         return through(OF_ROWS, replace(kept, beside=self._judgements_sheet()), options), options
 
-    def attempts(self, read: Read | None, finish: Callable[[Table, Options], Table]) -> Attempt:
+    def attempts(
+        self, read: Read | None, finish: Callable[[WorkingTable, Options], WorkingTable]
+    ) -> Attempt:
         """Return a function that tries a remedy, by reading the table again with further options.
 
         ``read`` is any table that was already read, which is reused unless the remedy changes how
@@ -346,7 +348,7 @@ class Recipe:
         return planned(*self.evidence(read.table))[1]
 
     @contextmanager
-    def advising(self, finish: Callable[[Table, Options], Table]) -> Iterator[None]:
+    def advising(self, finish: Callable[[WorkingTable, Options], WorkingTable]) -> Iterator[None]:
         """Improve the message of any DataError that is raised within the block.
 
         The error's remedies are tried, with ``finish`` to run the later stages, and only those that
@@ -377,7 +379,7 @@ class Recipe:
             )
 
 
-def as_for_review(table: Table, options: Options) -> Table:
+def as_for_review(table: WorkingTable, options: Options) -> WorkingTable:
     """Return the evidence after it has been through the remaining stages of a review."""
     return planned(table, options)[0]
 
