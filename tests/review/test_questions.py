@@ -47,7 +47,7 @@ def test_there_is_one_manuscript():
     headings = [block.text for block in written.document.every(audit.Heading)]
     assert headings.count("Statistical analysis") == headings.count("Included studies") == 1
     assert headings.count("Accuracy") == headings.count("Comparisons of tests") == 2
-    titles = [table.content.title for table in written.document.every(audit.Table)]
+    titles = [table.content.title for table in written.document.every(audit.NumberedTable)]
     assert titles[:2] == [f"{name}: Summary of findings" for name in (MODERATE, SEVERE)]
     people = STAGES.set_index("Study")[["TP", "FP", "FN", "TN"]].sum(axis=1)
     assert f"9 studies with {people.groupby(level=0).max().sum():,} part" in written.abstract()
