@@ -1,1 +1,1 @@
-"""A review in a browser. ``serve.py`` starts it."""
+"""The app, which carries out a review in a browser. ``serve.py`` starts it."""

@@ -1,4 +1,10 @@
-"""Messages in the page's own words, with a button for each remedy that it can apply."""
+"""Word the package's messages for the page, with a button for each remedy that it can apply.
+
+A ``Message`` is made of text and *terms*. One kind of term is an ``Option``, which is a keyword
+with perhaps a value. A ``Remedy`` is the part of a message that advises some options. Python's
+users are told to pass those options, whereas the page names its own controls or offers a button.
+``Choices`` holds everything that the user has chosen.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +22,7 @@ from . import roles
 from .choices import Choices, Key
 from .controls import Control, button
 
-#: Where each keyword is on the page.
+#: The words that tell a user where each keyword's control is on the page.
 _CONTROLS = {
     "columns": "the roles above the columns",
     "quadas": "the roles above the columns",
@@ -41,7 +47,8 @@ _CONTROLS = {
     "flow": "“Flow of studies”",
 }
 
-#: The remedies that a button applies: by keyword and value, or by keyword for any text.
+#: The label of each button that applies an option. A key is either an option with its value, or a
+#: keyword whose text value replaces the braces.
 _BUTTONS: dict[Option | str, str] = {
     Option("test", False): "All rows are of one test",
     Option("round_counts", True): "Round the counts",
@@ -61,7 +68,7 @@ _BUTTONS: dict[Option | str, str] = {
     "without": "Keep “{}”, and see the result without it",
     "decimal": "The decimal mark is “{}”",
 }
-#: Those whose value may be a list. Its items fill the gap.
+#: The labels for keywords whose value is a list of several items, which replace the braces.
 _OF_SEVERAL = {
     "test": "{} name the tests",
     "by": "{} divide the questions",
@@ -72,7 +79,7 @@ _OF_SEVERAL = {
 
 
 def _label(option: Option) -> str:
-    """Return the words on an option's button, or a blank if no button can apply it."""
+    """Return the words on an option's button, or "" if no button can apply the option."""
     keyword, value = option
     if keyword == "where" and value is not ...:
         first, *others = (Condition.of(str(text), ()).words for text in as_list(value))
@@ -97,13 +104,14 @@ def _label(option: Option) -> str:
 
 
 def _applying(choices: Choices, options: Sequence[Option]) -> Choices:
-    """Apply some options just as they were applied when their remedy was tried."""
+    """Return ``choices`` with ``options`` applied, just as they were when the remedy was tested."""
     for keyword, value in applied(choices.recipe.choices, options).items():
         choices = choices.setting(keyword, value)
     return choices
 
 
 def _offer(options: Sequence[Option]) -> Control | None:
+    """Return one button that applies all of ``options``, or None if any of them has no label."""
     first, *others = map(_label, options)
     if not first or not all(others):
         return None
@@ -113,14 +121,18 @@ def _offer(options: Sequence[Option]) -> Control | None:
 
 
 def _as_filter(reason: Unmet) -> str:
+    """Return the reason why a filter left out a row, as words that begin "you chose to"."""
     (name,) = [part for part in reason.parts if isinstance(part, Name)]
     return f"you chose to {lower_first(Condition.of(name.text, ()).words)}"
 
 
 class PageReader(ReportReader):
-    """A remedy is left out unless the page has a control for it."""
+    """A reader that words messages for the page, leaving out remedies that it has no control
+    for.
+    """
 
     def has(self, term: Term) -> bool:
+        """Return whether the page's user can act on ``term``, by a control or a button."""
         if isinstance(term, Option):
             return term.keyword in _CONTROLS or bool(_label(term))
         if isinstance(term, Call):
@@ -128,6 +140,7 @@ class PageReader(ReportReader):
         return not isinstance(term, Model)
 
     def word(self, term: Term) -> str:
+        """Return the words for ``term``. An option is named by its button or its control."""
         if isinstance(term, Option) and term.keyword != "columns" and _label(term):
             return f"[{_label(term)}]"
         if isinstance(term, Option) and term.keyword in _CONTROLS:
@@ -135,7 +148,10 @@ class PageReader(ReportReader):
         return super().word(term)
 
     def join(self, parts: Iterable[Part], text: str = "") -> str:
-        """Our own words before an option are those for typing it."""
+        """Join the parts of a message, with "choose" in place of "pass" before an option.
+
+        A filter that left out a row is described as the user's own choice.
+        """
         parts = [_as_filter(part) if isinstance(part, Unmet) else part for part in parts]
         for i, part in enumerate(parts[:-1]):
             if type(part) is str and isinstance(parts[i + 1], Option):
@@ -144,7 +160,10 @@ class PageReader(ReportReader):
 
 
 def _changes(message: str) -> Iterator[list[Option]]:
-    """Yield each change that a message names: a remedy's options together, and any other alone."""
+    """Yield each change that a message names, as a list of options.
+
+    A remedy's options make one change, and any other option is a change by itself.
+    """
     for part in message.parts if isinstance(message, Message) else ():
         if isinstance(part, Option):
             yield [part]
@@ -155,11 +174,16 @@ def _changes(message: str) -> Iterator[list[Option]]:
 
 
 def in_words(message: str) -> str:
+    """Return a message as the page shows it.
+
+    In a message about the flow of studies, each count is named by the label of its box.
+    """
     if [Option("flow")] in _changes(message):
         return PageReader(printed=lambda name: BOXES.get(name, name)).read(message)
     return PageReader().read(message)
 
 
 def offers(message: str) -> list[Control]:
+    """Return a button for each distinct change in ``message`` that the page can apply."""
     buttons = filter(None, map(_offer, _changes(message)))
     return list({offer.label: offer for offer in buttons}.values())

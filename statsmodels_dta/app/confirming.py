@@ -1,4 +1,10 @@
-"""The step at which the table is confirmed: what was read, what is in doubt, what was chosen."""
+"""Draw the step at which the user confirms the table: what was read, doubted and chosen.
+
+An ``Answer`` is what the worker process found for the present choices, and its ``check`` is its
+report on the table. A *doubt* is a finding that the user should settle. A column's *role* is what
+it is taken to hold, such as true positives. A ``Choice`` is one keyword's value, or one item of
+that value.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,46 +21,59 @@ from .advice import in_words, offers
 from .choices import Choices, Key
 from .controls import Control, button, link
 from .jobs import Answer
-from .overview import Column, Known
+from .overview import Column, ReviewState
 from .preview import Grid
 from .widgets import Widgets, bullets, question, scrolling
 
-#: The most of the table that is shown, besides the rows that an error names.
+#: The most rows and columns that are shown, besides the rows that an error names.
 _MOST_ROWS, _MOST_COLUMNS = 200, 150
 
 
 def _about(choice: Choice, control: Control) -> Control:
+    """Return ``control`` with a key that names ``choice``, so that like buttons have distinct
+    ids.
+    """
     return replace(control, key=Key(control.label, ascii(choice)))
 
 
 def _drop(choice: Choice) -> Control:
+    """Return a button that removes ``choice`` from the project."""
     return _about(choice, button("Drop it", partial(Choices.dropping, choice=choice)))
 
 
 class Confirming:
-    """``readable`` is the last source that could be read."""
+    """The contents of the step "Confirm".
+
+    ``draw`` turns controls into HTML. ``readable`` is the last set of files that could be read, to
+    which the user may go back.
+    """
 
     def __init__(self, draw: Widgets, readable: Source) -> None:
         self.draw, self.choices, self.readable = draw, draw.choices, readable
 
     def _question(self, text: str, *answers: Control, kind: str = "doubt") -> Tag:
+        """Return a box of text with a button for each answer. ``kind`` is its CSS class."""
         return question(text, [self.draw.button(answer) for answer in answers], kind)
 
     def _message(self, text: str, kind: str) -> Tag:
+        """Return a box with one of the package's messages, and buttons for its remedies."""
         buttons = offers(text)
         if kind == "doubt" and not buttons:  # no option settles it, so the file itself must change
             buttons = [link("Open a corrected file", "open")]
         return self._question(in_words(text), *buttons, kind=kind)
 
     def parts(self, answer: Answer, cause: Tag | None = None) -> list[TagChild]:
-        """``cause`` says which control led to any error."""
+        """Return the HTML of the step, as a list of parts from the top down.
+
+        ``cause`` is a box that says which control led to the answer's error, if that is known.
+        """
         check, choices, parts = answer.check, self.choices, self._questions()
         if answer.error:
             parts += [self._message(answer.error, "error"), cause]
         if check is None and self.readable.files and self.readable != choices.source:
             back = partial(opening.with_source, source=self.readable)
             parts.append(tags.p(self.draw.button(button(f"Go back to {self.readable.name}", back))))
-        parts.append(self.draw.form([table_forms.counts(Known(choices, answer.table))]))
+        parts.append(self.draw.form([table_forms.counts(ReviewState(choices, answer.table))]))
         if check is not None:
             parts += self._counts(check)
             parts += [self._message(doubt, "doubt") for doubt in check.doubts]
@@ -70,7 +89,7 @@ class Confirming:
         return [*parts, *self._chosen()]
 
     def _questions(self) -> list[TagChild]:
-        """Those that a change of table raises."""
+        """Return the questions that a new or changed table raises, with their buttons."""
         choices, asked = self.choices, self.choices.open_questions
         parts: list[TagChild] = []
         if (earlier := choices.earlier) is not None:
@@ -95,7 +114,10 @@ class Confirming:
         return parts
 
     def _chosen(self) -> list[TagChild]:
-        """Every choice of the project, with those that no control here could have made."""
+        """Return a list of every choice in the project, each with a button to drop it.
+
+        It includes choices that no control on the page could have made.
+        """
         lines = [
             TagList(
                 f"{choice.words}. ",
@@ -108,6 +130,7 @@ class Confirming:
         return [tags.h3("Your choices"), tags.div(bullets(lines), id="chosen")]
 
     def _counts(self, check: TableCheck) -> list[TagChild]:
+        """Return paragraphs that count the studies, tests, tables and people that were read."""
         counts = (
             f"{plural(check.studies, 'study', 'studies')}, {plural(len(check.tests), 'test')} and "
             f"{plural(check.tables, 'table')}"
@@ -130,6 +153,9 @@ class Confirming:
         ]
 
     def _role(self, column: Column) -> Tag:
+        """Return the cell beneath a column's header: a menu of roles, or the role if it is
+        fixed.
+        """
         if not column.options:
             return tags.td(roles.NAMES[column.role], class_="role")
         control = table_forms.role_menu(column)
@@ -138,6 +164,10 @@ class Confirming:
         return tags.td(chosen, class_="role")
 
     def _table(self, answer: Answer) -> TagChild:
+        """Return the user's table with each column's role, or None if no columns were found.
+
+        Rows that the answer's error names are highlighted.
+        """
         columns, rows = answer.table.columns[:_MOST_COLUMNS], answer.grid.rows
         if not columns:
             return None
@@ -158,7 +188,10 @@ class Confirming:
 
 
 def _row(grid: Grid, position: int, columns: Sequence[Column], is_named: bool) -> Tag:
-    """Return one row of the table, with its number in the file, and with what became of it."""
+    """Return one row of the table, with its number in the file and any reason for leaving it out.
+
+    A corrected cell shows its old and new values. The row is highlighted if ``is_named``.
+    """
     row = tags.tr(
         tags.th(grid.numbers[position], scope="row"), class_="named" if is_named else None
     )
@@ -180,6 +213,10 @@ def _row(grid: Grid, position: int, columns: Sequence[Column], is_named: bool) -
 
 
 def _is_named(row: Sequence[str], error: str) -> bool:
-    """Messages quote a study's label, which may be an author and a year."""
+    """Return whether ``error`` names the study in ``row``.
+
+    The label is looked for in the first four cells, alone or in adjacent pairs such as author and
+    year. The search for "tudy" matches both "Study" and "study".
+    """
     labels = [*row[:4], *(f"{a} {b}" for a, b in zip(row[:3], row[1:4], strict=False))]
     return any(f"tudy {label!r}" in error for label in labels if label)

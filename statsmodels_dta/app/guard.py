@@ -1,4 +1,4 @@
-"""Refuse every request that does not come from our own page."""
+"""Refuse every request that does not come from the app's own page."""
 
 import secrets
 
@@ -8,7 +8,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 
 class Guard:
-    """The token is the first part of every path. A cookie would also go to other local ports."""
+    """A wrapper for the web application ``app``, which checks each request and adds security
+    headers.
+
+    ``host`` is the server's own address and port. ``token`` is a secret that must be the first part
+    of every path. It is not kept in a cookie, since a browser would also send that to other ports
+    of this machine.
+    """
 
     def __init__(self, app: ASGIApp, host: str, token: str) -> None:
         self.app, self.host, self.token = app, host, token
@@ -25,6 +31,7 @@ class Guard:
         }
 
     def _allows(self, scope: Scope) -> bool:
+        """Return whether a request has the right token, host and origin, and a permitted method."""
         headers = Headers(scope=scope)
         token, _, rest = scope["path"].removeprefix("/").partition("/")
         return (
@@ -36,6 +43,8 @@ class Guard:
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Pass an allowed request to the application, and refuse any other."""
+
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message).update(self.headers)

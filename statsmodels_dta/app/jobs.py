@@ -1,4 +1,11 @@
-"""The work that a tab asks for. It runs in that tab's own process, which remembers the last."""
+"""Do the work that a browser tab asks for: read its table, fit its models and draw its results.
+
+This runs in the tab's own worker process, which keeps its latest results so that a small change
+repeats little. ``Choices`` holds the user's *recipe*, which is the review's files and keywords, and
+the *place*, which is the step or view on show. A ``Plan`` is the checked table and options.
+``Analyses`` carries out the plan's *jobs* as they are needed, and keeps their results as *records*.
+A *gap* is a part of the manuscript that only the authors can write.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -35,8 +42,8 @@ from . import roles
 from .advice import in_words
 from .choices import Choices
 from .overview import (
-    Known,
     Overview,
+    ReviewState,
     as_grid,
     left_out_rows,
     read_columns,
@@ -51,48 +58,64 @@ from .views import VIEWS, Scene
 
 Value = TypeVar("Value")
 
+#: The name of the download that holds the review's whole folder.
 ARCHIVE = "review.zip"
+#: The name of the stage of progress in which the main models are fitted.
 FITTING = "Fitting each test"
-#: The keys that decide how the table is read, and how it is understood.
+#: The keywords that decide how the table is read.
 _READ = (*READ, "where", "exclude")
+#: The keywords that decide which rows are used and what each column means.
 _UNDERSTOOD = (*keys_of(Topic.READING, Topic.ROWS, Topic.ROLES), "at")
 
 
 class Request(NamedTuple):
-    """For what is shown at the place of the ``choices``; or for a ``file`` to download there."""
+    """What a tab asks of its worker."""
 
+    #: The tab's choices, whose place says which step or view is wanted.
     choices: Choices
+    #: The name of a file to download from that place, or "" for the contents of the page.
     file: str = ""
 
 
 @dataclass
 class Answer:
-    """As much as was found before any ``error``."""
+    """The reply to a ``Request``. After an error, it holds whatever had been found until then."""
 
+    #: What the controls need to know of the table.
     table: Overview = Overview()
+    #: The table's cells, as text.
     grid: Grid = Grid()
+    #: The report on how the table was understood, or None if it could not be.
     check: TableCheck | None = None
+    #: The studies' median prevalence as a percentage, or "" if there is none.
     prevalence: str = ""
+    #: The headings, paragraphs, tables and figures to show.
     blocks: Sequence[Block] = ()
+    #: The package's warnings, each given once.
     warnings: list[str] = field(default_factory=list)
+    #: The contents of the file that was asked for.
     file: bytes = b""
+    #: The message of the error that stopped the work, or "".
     error: str = ""
 
 
 class _Last(Generic[Value]):
-    """Keeps a value until what it was made from changes."""
+    """A cache of one value, which is kept until the inputs that it was made from change."""
 
     def __init__(self) -> None:
         self.kept: tuple[object, Value] | None = None
 
     def get(self, made_from: object, make: Callable[[], Value]) -> Value:
+        """Return the kept value if ``made_from`` is as before, and otherwise ``make()`` a new
+        one.
+        """
         if self.kept is None or self.kept[0] != made_from:
             self.kept = made_from, make()
         return self.kept[1]
 
 
 def _stale(before: Recipe, now: Recipe) -> list[Job]:
-    """Return the jobs that read something in which two recipes differ."""
+    """Return the jobs that must be repeated, because the recipes differ in something they use."""
     stale = []
     for job in Job:
         keys = [name for name, key in KEYS.items() if job in key.invalidates]
@@ -102,14 +125,16 @@ def _stale(before: Recipe, now: Recipe) -> list[Job]:
 
 
 def bug_in_the_app() -> str:
-    """Print the traceback of the error being handled, and return what the page says of it."""
+    """Print the traceback of the error being handled, and return the message for the page."""
     return (
         f"The program failed here. {report_bug()} Please report it, with the traceback in the "
         "window from which the app was started."
     )
 
 
-class Desk:
+class Responder:
+    """The object that answers one tab's requests, and keeps each step's last result for reuse."""
+
     def __init__(self) -> None:
         self._previews, self._judged = _Last[list[Preview]](), _Last[list[str]]()
         self._read, self._check, self._plan = _Last[Read](), _Last[TableCheck](), _Last[Plan]()
@@ -117,12 +142,15 @@ class Desk:
         self._analysed: tuple[Recipe, Analyses] | None = None
 
     def answer(self, request: Request) -> Answer:
+        """Return the answer to ``request``. Any error is put in the answer, and is not raised."""
         answer = Answer()
         try:
             with collecting() as notices:
                 self._fill(answer, request)
-            ours = (message for message, category in notices if issubclass(category, DTAWarning))
-            answer.warnings = list(dict.fromkeys(ours))
+            dta_warnings = (
+                message for message, category in notices if issubclass(category, DTAWarning)
+            )
+            answer.warnings = list(dict.fromkeys(dta_warnings))
         except USER_ERRORS as error:
             answer.error = message_of(error)
         except MemoryError:
@@ -132,7 +160,7 @@ class Desk:
         return answer
 
     def _look(self, answer: Answer, choices: Choices) -> None:
-        """What can be shown of the file, even if it cannot be read."""
+        """Put a preview of the first file in ``answer``, to be shown even if it cannot be read."""
         reading = choices.recipe.reading()
         how = reading.encoding, reading.delimiter
         files, judgements = choices.source.files, choices.recipe.judgements
@@ -154,7 +182,10 @@ class Desk:
         )
 
     def _understand(self, answer: Answer, choices: Choices) -> Read:
-        """Each step leaves in the answer what is known so far, in case the next one fails."""
+        """Read and check the table, describe it in ``answer``, and return what was read.
+
+        Each step adds its findings to the answer at once, in case the next step fails.
+        """
         self._look(answer, choices)
         reading, recipe = choices.recipe.only(_READ), choices.recipe.only(_UNDERSTOOD)
         with recipe.advising(as_for_review):
@@ -184,6 +215,9 @@ class Desk:
         return read
 
     def _fill(self, answer: Answer, request: Request) -> None:
+        """Fill ``answer`` with what the request's place shows, or with the file that it asks
+        for.
+        """
         (choices, file), recipe = request, request.choices.recipe
         with quietly():
             read = self._understand(answer, choices)
@@ -203,7 +237,7 @@ class Desk:
             answer.file = zipped(files) if file == ARCHIVE else files[file]
 
     def _analyses(self, recipe: Recipe, plan: Plan) -> Analyses:
-        """Keep each record of the last request that the new choices leave as it was."""
+        """Return the analyses of ``plan``, keeping each earlier record that is still valid."""
         if self._analysed is None:
             analyses = Analyses(plan)
         else:
@@ -213,13 +247,17 @@ class Desk:
         return analyses
 
     def _files(self, recipe: Recipe, read: Read) -> dict[str, bytes]:
+        """Run the whole review, and return the contents of each file of its folder, by name."""
         with quietly():
             plan, check = recipe.understand(read)
             origin = ReviewSource(check, recipe.source.record(datasets.citation), in_words)
             return files_of(self._analyses(recipe, plan), recipe, origin).files
 
     def _find_gaps(self, answer: Answer, recipe: Recipe, analyses: Analyses) -> None:
-        """Compose the manuscript without its figures, to learn which gaps it has."""
+        """Put the manuscript's gaps in ``answer``, with notes on what is left to do.
+
+        The manuscript is composed, without its figures, to learn which gaps it has.
+        """
         with Progress().stage(FITTING):
             paper = Paper(analyses.plan, analyses.records(*Job))
         update, text = None, recipe.authors_text
@@ -241,8 +279,9 @@ class Desk:
         answer.blocks = [Paragraph(note, "", []) for note in notes]
 
     def _view(self, answer: Answer, request: Request, analyses: Analyses) -> None:
+        """Put one view's blocks in ``answer``, or the file of one of its tables or figures."""
         choices, file = request
-        question = Known(choices, answer.table).question
+        question = ReviewState(choices, answer.table).question
         (plan,) = [part for part in analyses.plan.parts if part.question == question]
         with Progress().stage(FITTING):
             findings = summaries_of(analyses.of_question(question), Kind.MAIN)
@@ -259,7 +298,7 @@ class Desk:
             document,
             Scene(
                 Paper(plan, analyses.of_question(question, *view.jobs)),
-                Known(choices, answer.table),
+                ReviewState(choices, answer.table),
             ),
         )
         if form == "csv":

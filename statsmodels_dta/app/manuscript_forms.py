@@ -1,4 +1,10 @@
-"""The controls of the step at which the manuscript is taken away."""
+"""Build the controls of the steps "Take away" and "Write your text", which shape the manuscript.
+
+A ``ReviewState`` has the user's ``choices``, which hold the project's keywords, and an overview of
+the ``table``. The *flow* is the counts of the PRISMA diagram, by the names of its boxes. A count is
+a number, or a dict of *parts* such as sources or reasons. A *gap* is a part of the manuscript that
+only the authors can write, and a *passage* is what they write for it.
+"""
 
 import re
 from collections.abc import Collection
@@ -13,9 +19,9 @@ from . import roles
 from .choices import Choices, Key
 from .controls import Control, Group, as_options, choice_text, menu
 from .forms import among
-from .overview import Known
+from .overview import ReviewState
 
-#: The counts that are asked for. The others follow from them.
+#: The counts of the flow that have a field. The others are worked out from these.
 _ASKED = BOXES.keys() - {
     "screened",
     "sought",
@@ -26,14 +32,16 @@ _ASKED = BOXES.keys() - {
     "new_studies",
     "new_reports",
 }
-#: A count, whose thousands may be set apart.
+#: A pattern for a count, whose thousands may be separated by commas or spaces.
 _COUNT = r"(\d{1,3}(?:[, ]\d{3})+|\d+)"
-#: A source or a reason with its count, up to the mark that ends it.
+#: A pattern for a source or a reason with its count, up to the punctuation that ends it.
 _PART = re.compile(rf"\s*((?:[^;:]|:(?!\s*\d))+?)\s*:\s*{_COUNT}\s*(?:;|,(?!\d)|\.?$)")
 
 
 def _as_count(text: str) -> int | dict[str, int]:
-    """Read a number, or parts such as "MEDLINE: 1,200, Embase: 800"."""
+    """Return the number in ``text``, or a dict of parts for text like "MEDLINE: 1,200, Embase:
+    8".
+    """
     if re.fullmatch(_COUNT, text):
         return int(re.sub(r"\D", "", text))
     if _PART.sub("", text).strip():
@@ -49,12 +57,13 @@ def _as_count(text: str) -> int | dict[str, int]:
 
 
 def _with_count(choices: Choices, text: str, name: str) -> Choices:
+    """Return the choices with the flow's count ``name`` read from ``text``, or removed if blank."""
     others = {box: count for box, count in choices.table("flow").items() if box != name}
     return choices.setting("flow", others | {name: _as_count(text)} if text else others)
 
 
 def _totals(flow: Json) -> str:
-    """Give the total of each box that is filled in, or that follows from the others."""
+    """Return sentences with the total of each box that is filled in or follows from the others."""
     counts = {}
     for name, count in flow.items():
         parts = list(count.values()) if isinstance(count, dict) else [count]
@@ -67,6 +76,9 @@ def _totals(flow: Json) -> str:
 
 
 def _boxes(choices: Choices, names: Collection[str]) -> list[Control]:
+    """Return a field for each of the flow's counts in ``names`` that is asked for or already
+    set.
+    """
     flow, controls = choices.table("flow"), []
     for name in (name for name in names if name in _ASKED or name in flow):
         count = flow.get(name, "")
@@ -80,6 +92,7 @@ def _boxes(choices: Choices, names: Collection[str]) -> list[Control]:
 
 
 def _flow(choices: Choices) -> list[Group]:
+    """Return the flow's fields in three groups: for databases, other methods and an update."""
     hint = (
         "For a PRISMA diagram. To give sources or reasons, write “Wrong patients: 12; No table: "
         "5”. The last two may be blank if each study of your table has one report."
@@ -93,6 +106,8 @@ def _flow(choices: Choices) -> list[Group]:
 
 
 def _printed(choices: Choices, name: str) -> Control:
+    """Return the field for the words that the manuscript prints in place of ``name``."""
+
     def change(choices: Choices, text: str) -> Choices:
         return choices.entering("labels", name, text)
 
@@ -100,36 +115,43 @@ def _printed(choices: Choices, name: str) -> Control:
     return Control("text", f"Print “{name}” as", Key("labels", name), usual=usual, change=change)
 
 
-def _unit(known: Known, test: str) -> Control:
-    choices, tests = known.choices, known.table.tests
+def _unit(state: ReviewState, test: str) -> Control:
+    """Return the field for the unit of one test's thresholds. Changing it leaves the other
+    tests'.
+    """
+    choices, tests = state.choices, state.table.tests
 
     def by_test(choices: Choices) -> dict[str, str]:
-        held = choices.keyword("unit", {})
-        return held if isinstance(held, dict) else dict.fromkeys(tests, str(held))
+        units = choices.keyword("unit", {})
+        return units if isinstance(units, dict) else dict.fromkeys(tests, str(units))
 
     def change(choices: Choices, text: str) -> Choices:
         return choices.setting("unit", by_test(choices)).entering("unit", test, text)
 
     label = "Unit of thresholds"
     if len(tests) > 1:
-        label += f" for {known.test_name(test)}"
+        label += f" for {state.test_name(test)}"
     return Control(
         "text", label, Key("unit", test), usual=by_test(choices).get(test, ""), change=change
     )
 
 
-def _references(known: Known) -> Control:
+def _references(state: ReviewState) -> Control:
+    """Return the menu that chooses the column with the studies' references."""
+
     def change(choices: Choices, column: str) -> Choices:
         return choices.setting("citation", column or False)
 
-    columns = {"": "None"} | as_options(known.table.having(roles.OTHER))
+    columns = {"": "None"} | as_options(state.table.having(roles.OTHER))
     control = menu("Column of the studies' references", "citation", columns)
-    return replace(control, usual=known.table.citation, change=change)
+    return replace(control, usual=state.table.citation, change=change)
 
 
-def passages(known: Known) -> list[Group]:
-    """Offer a box for each gap of the manuscript."""
-    prompts = {gap.name: gap.prompt for gap in known.table.gaps}
+def passages(state: ReviewState) -> list[Group]:
+    """Return the form of the step "Write your text", with a field for each gap of the
+    manuscript.
+    """
+    prompts = {gap.name: gap.prompt for gap in state.table.gaps}
 
     def change(choices: Choices, passage: str, name: str) -> Choices:
         text = with_headings(choices.recipe.authors_text, prompts)
@@ -141,7 +163,7 @@ def passages(known: Known) -> list[Group]:
             "passage",
             name,
             Key("passage", name),
-            usual=passage_under(known.choices.recipe.authors_text, name),
+            usual=passage_under(state.choices.recipe.authors_text, name),
             hint=prompt,
             change=partial(change, name=name),
         )
@@ -155,8 +177,9 @@ def passages(known: Known) -> list[Group]:
     return [Group("The gaps of the manuscript", boxes, hint)]
 
 
-def manuscript(known: Known) -> list[Group]:
-    table, choices, tests = known.table, known.choices, list(known.table.tests)
+def manuscript(state: ReviewState) -> list[Group]:
+    """Return the form of the step "Take away": names, columns to describe, and the flow."""
+    table, choices, tests = state.table, state.choices, list(state.table.tests)
     names = [
         choice_text("Target condition", "condition", choices),
         choice_text("Reference standard", "reference_standard", choices),
@@ -164,15 +187,15 @@ def manuscript(known: Known) -> list[Group]:
         choice_text("Title", "title", choices),
     ]
     if table.has_thresholds:
-        names += [_unit(known, test) for test in tests]
+        names += [_unit(state, test) for test in tests]
     columns = table.having(roles.OTHER, roles.SUBGROUP, roles.THRESHOLD)
-    boxes = among(known, "characteristics", columns, table.characteristics)
+    boxes = among(state, "characteristics", columns, table.characteristics)
     printed = [*(tests if len(tests) > 1 else ()), *table.characteristics, *table.levels]
     printed += table.questions
     return [
         Group("Names for the manuscript", names, "Write them as they would stand in a sentence."),
         Group("Columns for the table of included studies", boxes),
-        Group("References", [_references(known)]),
+        Group("References", [_references(state)]),
         Group("Other names", [_printed(choices, name) for name in dict.fromkeys(printed)]),
         *_flow(choices),
     ]

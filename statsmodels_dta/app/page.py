@@ -1,4 +1,10 @@
-"""The Shiny app: the page's frame, and the joining of each tab to its browser."""
+"""Define the Shiny app: the page's fixed frame, and the link between each browser tab and its
+state.
+
+The frame has empty *parts*, which the server fills with HTML. ``app.js`` sends each of the user's
+actions as a list of strings. A ``Tab`` holds one browser tab's choices and runs its work. A file
+passes to or from the browser under a *ticket*, which is a random name that can be used once.
+"""
 
 import asyncio
 import secrets
@@ -23,14 +29,16 @@ from .transfers import TOO_LARGE, Transfers
 from .views import VIEWS
 from .worker import Workers
 
-#: The parts of the page that the server draws. These stand below the boxes for files.
+#: The parts that stand below the boxes for uploading files.
 _BELOW = ("actions", "form", "result", "words")
+#: All the parts of the page that the server draws.
 _PARTS = ("steps", "saving", "views", "title", "problem", "recovery", *_BELOW)
 #: The most closed tabs that a reload can resume, and the most files in one table.
 _MOST_KEPT, _MOST_FILES = 20, 100
 
 
 def _file_input(name: str, label: str, hint: str, is_multiple: bool) -> Tag:
+    """Return a box in which to drop or choose a file, or several files if ``is_multiple``."""
     return tags.div(
         tags.label(label, for_=name),
         tags.p(hint, class_="note", id=f"{name}-hint"),
@@ -45,6 +53,7 @@ def _file_input(name: str, label: str, hint: str, is_multiple: bool) -> Tag:
 
 
 def _frame() -> Tag:
+    """Return the HTML that never changes, with an empty element for each part."""
     part = {name: tags.div(id=name, class_="part") for name in _PARTS}
     files = tags.div(
         _file_input(
@@ -84,7 +93,7 @@ def _frame() -> Tag:
         hidden="",
     )
     return tags.html(
-        # This displaces Shiny's own, whose inline script the page's policy would refuse.
+        # This displaces Shiny's busy indicators, whose inline script the security policy forbids.
         HTMLDependency("shiny-busy-indicators", "9999"),
         head_content(
             tags.title("statsmodels-dta"),
@@ -118,42 +127,65 @@ def _frame() -> Tag:
 
 
 def _texts(sent: object) -> list[str]:
-    """The browser's messages are lists of text. Anything else is taken as empty."""
+    """Return a message from the browser if it is a list of strings, and otherwise an empty list."""
     if isinstance(sent, list | tuple) and all(isinstance(item, str) for item in sent):
         return list(sent)
     return []
 
 
 class _Visit:
-    """One connection of a tab."""
+    """One connection from a browser tab, which lasts until the tab is closed or reloaded.
+
+    Attributes
+    ----------
+    name
+        A random name. The browser keeps it, and gives it after a reload to resume the choices.
+    tab
+        The tab's state.
+    offered
+        Every control that has been drawn, by id. The browser can use no others.
+    parts
+        The HTML of each part of the page, by name.
+    """
 
     def __init__(self, page: "Page", session: Session) -> None:
         self.page, self.session, self.name = page, session, secrets.token_urlsafe(16)
         self.tab = Tab(page.workers, self.redraw, self.deliver, page.shelf)
         self.offered: dict[str, Control] = {}
         self.parts = {name: reactive.Value("") for name in _PARTS}
+        #: The number of the browser's last message, by which it tells if the page is up to date.
         self._heard = ""
+        #: What ``_is_new`` was last given, by name.
         self._drawn: dict[str, object] = {}
         self._tasks: set[asyncio.Future[None]] = set()
 
     def _soon(self, work: Awaitable[None]) -> None:
+        """Run ``work`` in the background, keeping a reference so that it is not lost unfinished."""
         task = asyncio.ensure_future(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
     def redraw(self) -> None:
+        """Have the page brought up to date shortly."""
         self._soon(self._draw())
 
     def deliver(self, file: Upload) -> None:
+        """Tell the browser to download ``file``."""
         ticket = self.page.transfers.put(file)
         self._soon(self.session.send_custom_message("download", {"ticket": ticket}))
 
     def _is_new(self, name: str, made_from: object) -> bool:
+        """Return whether ``made_from`` differs from its last value under ``name``, and record
+        it.
+        """
         is_new = self._drawn.get(name) != made_from
         self._drawn[name] = made_from
         return is_new
 
     def _changed_parts(self) -> dict[str, TagList]:
+        """Return the page's parts by name, without the results and glossary if those are
+        unchanged.
+        """
         tab, screens = self.tab, Screens(self.tab, self.offered)
         # While a view's options change, its last answer stays, dimmed.
         answer = tab.answer or (tab.latest if tab.latest_place == tab.choices.place else None)
@@ -173,6 +205,7 @@ class _Visit:
         return parts | {"form": screens.draw.form(screens.groups())}
 
     async def _draw(self) -> None:
+        """Send the browser each part whose HTML has changed, and then the tab's status."""
         async with reactive.lock():
             tab = self.tab
             self.page.keep(self.name, Opened(tab.choices, tab.saved))
@@ -187,7 +220,10 @@ class _Visit:
             await self.session.send_custom_message("state", state)
 
     def _open(self, kind: str, pairs: list[str]) -> None:
-        """``pairs`` has each file's name and then its ticket."""
+        """Open files that were uploaded as ``kind``: "studies", "judgements" or "earlier".
+
+        ``pairs`` alternates each file's name and its ticket.
+        """
         files = []
         for name, ticket in zip(pairs[::2], pairs[1::2], strict=False):
             if (file := self.page.transfers.take(ticket)) is not None:
@@ -202,7 +238,11 @@ class _Visit:
             self.tab.open(files)
 
     def receive(self, sent: object) -> None:
-        """A message has its number, its kind, and what that needs."""
+        """Act on a message from the browser, and show any error on the page.
+
+        A message is a list with its number, its kind, and any arguments. After each message, the
+        review's files on disk are checked for edits.
+        """
         if len(words := _texts(sent)) < 2:
             return
         self._heard, kind, *rest = words
@@ -219,6 +259,7 @@ class _Visit:
             self.tab.refuse(bug_in_the_app())
 
     def _act(self, kind: str, rest: list[str]) -> None:
+        """Do what a message of this ``kind`` asks, with the arguments ``rest``, or else redraw."""
         if kind == "start":
             self.tab.begin(self.page.start("".join(rest)))
         elif kind == "back" and self.tab.choices.can_show(place := "".join(rest), VIEWS):
@@ -236,9 +277,20 @@ class _Visit:
 
 
 class Page:
-    """``kept`` has recent tabs' choices, so that one that is reloaded can go on.
+    """The Shiny app, with what all its tabs share.
 
-    A new tab starts from ``first``, and is offered the unsaved work that is on the ``shelf``.
+    Attributes
+    ----------
+    first
+        A function that returns what a new tab starts from.
+    workers, transfers
+        The processes that do the tabs' work, and the files that are being uploaded or downloaded.
+    kept
+        The states of recent tabs, by name, so that a tab can go on after it is reloaded.
+    shelf
+        The unsaved reviews that were left behind, which a new tab is offered.
+    app
+        The Shiny application.
     """
 
     def __init__(self, first: Callable[[], Opened], workers: Workers, transfers: Transfers) -> None:
@@ -249,21 +301,26 @@ class Page:
         self.app = App(_frame(), self._serve, static_assets=static)
 
     def keep(self, name: str, state: Opened) -> None:
+        """Record a tab's latest state under its ``name``, and forget the oldest if there are
+        many.
+        """
         self.kept.pop(name, None)
         self.kept = dict([*self.kept.items(), (name, state)][-_MOST_KEPT:])
 
     def start(self, name: str) -> Opened:
-        """Return what a tab starts from. One that was reloaded gives the name that it had."""
+        """Return what a tab starts from. A reloaded tab gives the ``name`` that it had before."""
         if name not in self.kept:
             return self.first()
         self.shelf.forget(detached(self.kept[name].choices))
         return self.kept[name]
 
     def _close(self, tab: Tab) -> None:
+        """Stop a closed tab's worker, and keep any of its work that is unsaved."""
         tab.close()
         tab.shelve()
 
     def _serve(self, inputs: Inputs, outputs: Outputs, session: Session) -> None:
+        """Connect a new Shiny session to a visit. Shiny calls this once for each connection."""
         visit = _Visit(self, session)
         session.on_ended(lambda: self._close(visit.tab))
 
@@ -271,7 +328,7 @@ class Page:
             @outputs(id=name, suspend_when_hidden=False)
             @render.text
             def part() -> str:
-                """``app.js`` shows it as HTML."""
+                """Return the part as text, which ``app.js`` shows as HTML."""
                 return visit.parts[name]()
 
         for name in _PARTS:

@@ -1,4 +1,6 @@
-"""A first look at a file, which shows something of it even if it cannot be read."""
+"""Take a first look at a file, so that it can be shown even if it is not a valid table of
+studies.
+"""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -17,32 +19,36 @@ _FEWEST_WORDS = 3
 
 
 class Grid(NamedTuple):
-    """A table as text.
+    """A table as text."""
 
-    ``numbers`` has each row's number in its file. By a row's position, ``left_out`` has the reason
-    why it is not used; and with a header, ``corrected`` has what the cell held in the file.
-    """
-
+    #: The name of each column.
     header: Sequence[str] = ()
+    #: The cells of each row.
     rows: Sequence[Sequence[str]] = ()
+    #: Each row's number in its file.
     numbers: Sequence[str] = ()
+    #: The reason why a row is not used, by the row's position.
     left_out: Mapping[int, str] = {}
+    #: What a corrected cell held in the file, by the row's position and the column's header.
     corrected: Mapping[tuple[int, str], str] = {}
 
 
 class Preview(NamedTuple):
-    """``sheets`` has each that holds some table; a file of one table has a blank name."""
+    """The tables in one file."""
 
+    #: Each sheet that holds some table, by name. A file without sheets has one, whose name is "".
     sheets: dict[str, Grid]
-    #: The one that looks most like a table of counts.
+    #: The name of the sheet that looks most like a table of counts.
     likeliest: str = ""
 
 
 def _any_header(cells: Sequence[Cell]) -> float:
+    """Return 1 if a row has enough words to be the header of some table, and otherwise 0."""
     return float(sum(isinstance(c, str) and not is_number(c) for c in cells) >= _FEWEST_WORDS)
 
 
 def _grid(content: Sheet) -> Grid:
+    """Return a sheet as text, starting from the row near its top that is most like a header."""
     if not content.rows:
         return Grid()
     top, wanted = [cells for _, cells in content.rows[:MAX_TITLE_ROWS]], Wanted((), {})
@@ -57,6 +63,10 @@ def _grid(content: Sheet) -> Grid:
 
 
 def preview_of(file: Upload, encoding: str | None = None, delimiter: str | None = None) -> Preview:
+    """Return the tables in ``file``, or one empty table if it cannot be opened.
+
+    The ``encoding`` and ``delimiter`` are detected unless they are given.
+    """
     score = Wanted((), {}).score
     try:
         with quietly():

@@ -1,4 +1,9 @@
-"""The roles that a column can be given, and the keywords that they come to."""
+"""Translate between the roles that a user gives to columns and the project's keywords.
+
+A column's *role* is what it holds. The roles for reading the file are kept in the keyword
+"columns", and those of QUADAS judgements in "quadas". Each of the review's roles is a keyword of
+its own. ``Choices`` holds the keywords, and each change returns new choices.
+"""
 
 from ..cells.columns import name_key
 from ..cells.quadas import DOMAINS
@@ -9,7 +14,7 @@ from .choices import Choices
 OTHER, TEST, THRESHOLD = "other", "test", "threshold"
 SUBGROUP, UNUSABLE, QUESTION = "subgroups", "non_evaluable", "by"
 
-#: Those that the reader of the file needs.
+#: The roles that are needed to read the file, with their names on the page.
 OF_READING = {
     "study": "Study label",
     "tp": "True positives",
@@ -22,6 +27,7 @@ OF_READING = {
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",
 }
+#: The roles that shape the review, with their names on the page.
 OF_REVIEW = {
     TEST: "Name of the test",
     THRESHOLD: "Threshold",
@@ -29,6 +35,7 @@ OF_REVIEW = {
     UNUSABLE: "Non-evaluable results",
     QUESTION: "Separate questions",
 }
+#: A role for each QUADAS domain, with its name on the page.
 OF_QUADAS = {
     domain: f"{'Bias' if domain.startswith('rob') else 'Applicability'}: {name.lower()}"
     for domain, name in DOMAINS.items()
@@ -37,7 +44,7 @@ NAMES = {OTHER: "Other information", **OF_READING, **OF_REVIEW, **OF_QUADAS}
 
 
 def of_reading(choices: Choices) -> dict[str, str]:
-    """The header of each role that the reader was given."""
+    """Return the header that the user chose for each of the roles for reading the file."""
     try:
         return Wanted((), choices.table("columns")).chosen
     except DataError:  # reading the table will say why
@@ -45,24 +52,29 @@ def of_reading(choices: Choices) -> dict[str, str]:
 
 
 def chosen(choices: Choices, header: str) -> str:
-    """The role that a column was given; or a blank."""
+    """Return the role that the user gave the column ``header``, or "" if it was given none."""
     given = [*of_reading(choices).items(), *choices.table("quadas").items()]
     given += [(role, name) for role in OF_REVIEW for name in choices.texts(role)]
     return next((role for role, name in given if name_key(name) == name_key(header)), "")
 
 
 def without_reading(choices: Choices, role: str) -> Choices:
+    """Return the choices with no column chosen for ``role``, a role for reading the file."""
     return choices.setting("columns", of_reading(choices)).entering("columns", role, None)
 
 
 def with_threshold(choices: Choices, header: str) -> Choices:
-    """A blank header is no column."""
+    """Return the choices with ``header`` as the column of thresholds.
+
+    A blank header removes the column, and also the thresholds that were chosen in advance.
+    """
     if not header:
         return choices.setting(THRESHOLD, None).setting("at", None)
     return with_role(choices, header, THRESHOLD, OTHER)
 
 
 def _without_role(choices: Choices, header: str) -> Choices:
+    """Return the choices without whatever role the user gave the column ``header``."""
     role = chosen(choices, header)
     if role in OF_QUADAS:
         return choices.entering("quadas", role, None)
@@ -75,7 +87,12 @@ def _without_role(choices: Choices, header: str) -> Choices:
 
 
 def with_role(choices: Choices, header: str, role: str, taken: str) -> Choices:
-    """``taken`` is its role so far, which must not be guessed again if it is now given another."""
+    """Return the choices with the column ``header`` given ``role``.
+
+    ``taken`` is the role that the column had until now, whether chosen or guessed. If that was the
+    tests' names or non-evaluable results, guessing is turned off, or the column would get the same
+    role again.
+    """
     choices = _without_role(choices, header)
     if taken == TEST and not choices.keyword(TEST):
         choices = choices.setting(TEST, False)

@@ -1,4 +1,9 @@
-"""The four steps, as HTML. Each part of the page is drawn apart, so that it changes alone."""
+"""Draw the parts of the page as HTML, for each of the four steps.
+
+Each part is drawn separately, so that it can change without the others. A ``Tab`` holds one browser
+tab's state. Its *place* is the step or view on show, where a *view* is one page of results within
+the step "Explore". An ``Answer`` is what the tab's worker process found for the user's choices.
+"""
 
 from dataclasses import replace
 
@@ -15,32 +20,42 @@ from .confirming import Confirming
 from .controls import Control, Group, button, download, link, menu
 from .jobs import ARCHIVE, Answer
 from .opening import with_earlier, with_example, with_judgements
-from .overview import Known, Overview
+from .overview import Overview, ReviewState
 from .saving import BUNDLE
 from .tab import DISCARD, EXAMPLES, REOPEN, RESUME, Tab
 from .template import TEMPLATE
 from .views import VIEWS
 from .widgets import Widgets, bullets, question
 
+#: The name of each step, by the place at which it starts.
 _STEPS = {"open": "Open", "confirm": "Confirm", "findings": "Explore", "take": "Take away"}
+#: The title of each place that is not a view.
 _TITLES = {"open": "Open your table", "confirm": "Confirm what was read", "take": "Take away"}
 _TITLES["text"] = "Write your text"
 
 
 def _analyse(choices: Choices) -> Choices:
+    """Return the choices with the table confirmed, and the first view on show."""
     return replace(choices, place="findings", is_confirmed=True, change="")
 
 
 def _afresh(choices: Choices) -> Choices:
+    """Return the choices cleared of every keyword and setting, and of the file of judgements."""
     return Choices(replace(choices.recipe, choices={}, judgements=None), place="confirm")
 
 
 class Screens:
+    """The parts of one tab's page, as they should now look.
+
+    Each control that is drawn is added to ``offered``, by its id.
+    """
+
     def __init__(self, tab: Tab, offered: dict[str, Control]) -> None:
         self.tab, self.choices, self.place = tab, tab.choices, tab.choices.place
         self.draw = Widgets(tab.choices, offered)
 
     def steps(self) -> Tag:
+        """Return the row of buttons for the four steps. A step that is not yet open is disabled."""
         here = "findings" if self.place in VIEWS else self.place
         if here == "text":
             here = "take"
@@ -55,6 +70,7 @@ class Screens:
         return tags.nav(*buttons, aria_label="Steps")
 
     def saving(self) -> Tag | None:
+        """Return a line on whether the work is saved, with a button to save it if one is needed."""
         tab, path = self.tab, self.choices.recipe.path
         if not self.choices.source.files:
             return None
@@ -66,13 +82,16 @@ class Screens:
         return tags.p(state, self.draw.button(download("Save project", BUNDLE)), class_="buttons")
 
     def problem(self) -> list[Tag]:
-        tab, found = self.tab, []
+        """Return boxes for a refused action, a failure to save, and a waiting file of
+        judgements.
+        """
+        tab, boxes = self.tab, []
         if tab.problem:
-            found.append(question(in_words(tab.problem), [], "error"))
+            boxes.append(question(in_words(tab.problem), [], "error"))
         if tab.saved.problem and self.choices.recipe.path is not None:
             text = f"Your latest choices are not saved. {tab.saved.problem}"
             again = self.draw.button(download("Open the project as it now is", REOPEN))
-            found.append(question(f"{text} “Save project” keeps them in a copy.", [again], "error"))
+            boxes.append(question(f"{text} “Save project” keeps them in a copy.", [again], "error"))
         if (file := self.choices.waiting_judgements) is not None:
             name = self.choices.source.name
             text = (
@@ -83,11 +102,14 @@ class Screens:
                 button(f"They are for {name}", lambda c: with_judgements(c, file).at("confirm")),
                 button("Do not use them", lambda c: replace(c, waiting_judgements=None)),
             ]
-            found.append(question(text, list(map(self.draw.button, answers)), "offer"))
-        return found
+            boxes.append(question(text, list(map(self.draw.button, answers)), "offer"))
+        return boxes
 
     def recovery(self) -> list[Tag]:
-        """Offer any unsaved work, on a tab's first screen and wherever a table is opened."""
+        """Return an offer to resume or discard each unsaved review that was left behind.
+
+        The offers appear on a tab's first screen, and at the step "Open".
+        """
         if self.place != "open" and not self.tab.is_fresh:
             return []
         offers = []
@@ -104,14 +126,18 @@ class Screens:
         return offers
 
     def _table(self) -> Overview:
-        """Return what the controls are drawn from. An error must not take away its own cause."""
+        """Return the overview of the table from which the controls are built.
+
+        After an error, this is the overview from before it, so that the control that caused the
+        error stays on the page.
+        """
         latest = self.tab.answer or self.tab.latest
         if latest.error and self.tab.changes is not None:
             return self.tab.changes.table
         return latest.table
 
     def _cause(self, answer: Answer) -> Tag | None:
-        """Name the controls that led to an error, and offer to undo what they did."""
+        """Return a box that names the controls that led to an error, with a button to undo them."""
         if not answer.error or (changes := self.tab.changes) is None:
             return None
         labels = in_a_list(f"“{label}”" for label in dict.fromkeys(changes.labels))
@@ -119,6 +145,10 @@ class Screens:
         return question(f"This came of your change to {labels}.", [self.draw.button(undo)], "offer")
 
     def views(self) -> Tag | None:
+        """Return the buttons for the views that suit the review, or None if no view is on show.
+
+        On coming from "Confirm", they are held back until there is a result or news of progress.
+        """
         if self.place not in VIEWS or (self.tab.latest_place == "confirm" and not self._has_waited):
             return None
         buttons = [
@@ -132,10 +162,13 @@ class Screens:
 
     @property
     def _has_waited(self) -> bool:
-        """The results' frame comes with the first of them, or with news of their progress."""
+        """Whether the work has lasted long enough to show its progress, or has been cancelled."""
         return bool(self.tab.status) or self.tab.is_cancelled
 
     def title(self) -> Tag | None:
+        """Return the heading of the place with the table's name, or None while a first view
+        waits.
+        """
         if self.place in VIEWS and self.views() is None:
             return None
         text = _TITLES.get(self.place) or VIEWS[self.place].title
@@ -143,24 +176,29 @@ class Screens:
         return tags.div(tags.h2(text), tags.p(name, class_="note") if name else None)
 
     def groups(self) -> list[Group]:
+        """Return the groups of controls for the place on show."""
         latest = self.tab.answer or self.tab.latest
-        known = Known(self.choices, self._table(), latest.prevalence, latest.error)
+        state = ReviewState(self.choices, self._table(), latest.prevalence, latest.error)
         if self.place == "open":
             examples = menu("Example", "example", {"": "Choose one"} | EXAMPLES)
             return [Group("Or try an example", [replace(examples, change=with_example)])]
         if self.place == "confirm":
-            return table_forms.reading(known) if known.table.sheets else []
-        # These two keep their menus of columns, one of which may have caused an error.
-        if not known.table.tests and self.place not in ("thresholds", "subgroups"):
+            return table_forms.reading(state) if state.table.sheets else []
+        # These two views keep their controls for columns, since one may have caused the error.
+        if not state.table.tests and self.place not in ("thresholds", "subgroups"):
             return []
         if self.place == "text":
-            return manuscript_forms.passages(known)
+            return manuscript_forms.passages(state)
         if self.place == "take":
-            return manuscript_forms.manuscript(known)
-        return [*forms.questions(known), *VIEWS[self.place].form(known)]
+            return manuscript_forms.manuscript(state)
+        return [*forms.questions(state), *VIEWS[self.place].form(state)]
 
     def actions(self) -> TagChild:
-        """Buttons that stay as they are while an answer is awaited, so that no click is lost."""
+        """Return the step's main buttons, if it has any.
+
+        They are a separate part, which stays as it is while an answer is awaited, so that no click
+        is lost.
+        """
         draw = self.draw
         if self.place == "confirm":
             waits = "" if self.choices.is_asking else None
@@ -183,6 +221,7 @@ class Screens:
         return tags.p(*buttons, class_="buttons")
 
     def result(self, answer: Answer | None) -> TagChild:
+        """Return the body of the page for ``answer``, which is None if none has come yet."""
         if self.place == "open":
             return self._open()
         if self.tab.is_cancelled and self.tab.answer is None:
@@ -207,6 +246,9 @@ class Screens:
         return TagList(*parts, *(self._repeat() if self.place == "take" else ()))
 
     def _open(self) -> TagChild:
+        """Return the body of the step "Open": the optional files in use, and the template's
+        button.
+        """
         parts: list[TagChild] = []
         if (judgements := self.choices.recipe.judgements) is not None:
             remove = button("Remove them", lambda choices: with_judgements(choices, None))
@@ -220,6 +262,7 @@ class Screens:
         return TagList(*parts, tags.p("No table yet? ", blank))
 
     def _repeat(self) -> list[TagChild]:
+        """Return the command and the Python script that would repeat the review."""
         path = self.choices.recipe.path
         name = BUNDLE if path is None else f"./{path.name}"
         script = (
@@ -234,6 +277,7 @@ class Screens:
         ]
 
     def words(self, answer: Answer | None) -> Tag | None:
+        """Return a glossary of the technical terms on the page, or None if it needs none."""
         if answer is None or self.place in ("open", "take", "text"):
             return None
         labels = [

@@ -1,4 +1,4 @@
-"""Start the page on this machine alone, and clear up after it."""
+"""Serve the app to this machine alone, and clear up when it stops."""
 
 import os
 import secrets
@@ -27,6 +27,7 @@ _ADDRESS = "127.0.0.1"
 
 
 def _listening(port: int) -> socket.socket:
+    """Return a socket that listens on ``port``, or on any free port if that is 0 or is taken."""
     if not 0 <= port < 2**16:
         raise ArgumentError(f"--port {port} must be from 0 to 65535.")
     try:
@@ -38,7 +39,10 @@ def _listening(port: int) -> socket.socket:
 
 @contextmanager
 def _own_temporary_folder() -> Iterator[None]:
-    """Libraries and stopped workers may leave files, so all are sent to one place."""
+    """Send all temporary files to one folder, which is removed at the end of the block.
+
+    Libraries and stopped workers may otherwise leave files behind.
+    """
     with tempfile.TemporaryDirectory(prefix="statsmodels-dta-") as folder:
         tempfile.tempdir = os.environ["TMPDIR"] = folder
         try:
@@ -49,26 +53,35 @@ def _own_temporary_folder() -> Iterator[None]:
 
 
 def _open_browser(address: str, environment: Mapping[str, str]) -> None:
-    """It outlives the app, so it must not inherit the app's temporary folder."""
+    """Open ``address`` in the user's browser, from a process with the given ``environment``.
+
+    The browser outlives the app, so it must not inherit the app's temporary folder.
+    """
     code = "import sys, webbrowser; webbrowser.open(sys.argv[1])"
     subprocess.Popen([sys.executable, "-I", "-c", code, address], env=environment)
 
 
 def _first(paths: Sequence[str]) -> Callable[[], Opened]:
-    """A project is read again for each new tab, since the last may have changed it."""
+    """Return a function that gives a new tab its starting state, from a project or tables.
+
+    A project is read again for each new tab, since an earlier tab may have changed it.
+    """
     if any(map(is_project, paths)):
         if len(paths) > 1:
             raise ArgumentError("A project names its own data, so give it alone.")
-        open_project(paths[0])  # any mistake in it is told at once
+        open_project(paths[0])  # so that any mistake in it is reported at once
         return partial(open_project, paths[0])
     return partial(Opened, *open_tables(paths))
 
 
 def serve(paths: Sequence[str], port: int, opens_browser: bool) -> None:
-    """Runs until it is interrupted."""
+    """Run the app until it is interrupted, after printing its address.
+
+    ``paths`` is one project, some tables, or empty. ``port`` may be 0 for any free port.
+    """
     first, listener = _first(paths), _listening(port)
     host, token = f"{_ADDRESS}:{listener.getsockname()[1]}", secrets.token_urlsafe(24)
-    for name in ("SIGTERM", "SIGHUP"):  # they must pass through the clearing up, as Ctrl+C does
+    for name in ("SIGTERM", "SIGHUP"):  # treat these as Ctrl+C, so that the app clears up
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
     environment = dict(os.environ)

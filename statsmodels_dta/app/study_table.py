@@ -1,4 +1,8 @@
-"""Each study's accuracy and weight, in an order that its reader chooses."""
+"""Build the table of each study's accuracy and weight, which the user can sort.
+
+A ``Summary`` is the main result for one test. Its ``measured`` has the names of its measures, such
+as sensitivity. The order of the table is one of the settings in the user's ``Choices``.
+"""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +18,9 @@ from ..options import MARGIN_OF
 from ..results.review.summary import ENDS, Summary, with_ends
 from .choices import Choices, Key
 
+#: The table's name in its document, by which the page knows to make it sortable.
 NAME = "studies"
+#: The setting that holds the column to sort by, and the prefix that marks a descending order.
 _ORDER, _DESCENDING = Key("order"), "-"
 #: Each column of the frame that the table shows and can be sorted by, with its header.
 HEADERS = {
@@ -26,30 +32,36 @@ HEADERS = {
 
 
 def column_of(header: str) -> str:
+    """Return the name of the column with this printed header, whatever its confidence level."""
     return next(
         name for name, text in HEADERS.items() if text.split(" (")[0] == header.split(" (")[0]
     )
 
 
 def order_of(choices: Choices) -> tuple[str, bool]:
-    """The column, and whether it rises."""
+    """Return the column to sort by, which by default is "study", and whether the order ascends."""
     text = choices.get(*_ORDER)
     column = text.removeprefix(_DESCENDING)
     return (column, column == text) if column in HEADERS else ("study", True)
 
 
 def sorted_by(choices: Choices, column: str) -> Choices:
-    """A second click turns the order round."""
+    """Return the choices with the table sorted by ``column``. A second click reverses the order."""
     is_again = order_of(choices) == (column, True)
     return choices.changed(_ORDER, _DESCENDING + column if is_again else column)
 
 
 def _cells(summary: Summary) -> list[str]:
+    """Return the names of the counts, such as "tp", that the summary's measures come from."""
     return list(cells_of(MARGIN_OF[name] for name in summary.measured))
 
 
 def _frame(summary: Summary, alpha: float) -> pd.DataFrame:
-    """The rows and weights are those of the forest plot."""
+    """Return the counts, estimates, limits and weights of the rows that the forest plot shows.
+
+    The weights are proportions. They are NaN if the summary is a curve's sensitivity at a given
+    specificity.
+    """
     frame = summary.rows[["study", *_cells(summary)]].copy()
     shown = pd.Series(False, frame.index)
     for fit in map(estimates_of, summary.fits):
@@ -61,8 +73,10 @@ def _frame(summary: Summary, alpha: float) -> pd.DataFrame:
             forest.study_estimates(fit, alpha),
         )
         shown[labels] = True
-        for name, own, weight in zip(forest.shown_measures(fit), estimates, weights, strict=True):
-            frame[with_ends([name])] = pd.DataFrame(own[rows], labels)
+        for name, values, weight in zip(
+            forest.shown_measures(fit), estimates, weights, strict=True
+        ):
+            frame[with_ends([name])] = pd.DataFrame(values[rows], labels)
             frame[f"weight_{name}"] = pd.Series(
                 weight if summary.specificity is None else np.nan, labels
             )
@@ -70,6 +84,10 @@ def _frame(summary: Summary, alpha: float) -> pd.DataFrame:
 
 
 def add_studies(document: Document, test: str, summary: Summary, choices: Choices) -> None:
+    """Add the table of the studies in ``summary`` to ``document``, in the order chosen.
+
+    ``test`` is the name to print in its title.
+    """
     alpha, (column, rises) = summary.alpha, order_of(choices)
     frame, cells = _frame(summary, alpha), _cells(summary)
     column = column if column in frame else "study"
@@ -77,7 +95,7 @@ def add_studies(document: Document, test: str, summary: Summary, choices: Choice
         column,
         ascending=rises,
         kind="stable",
-        key=lambda own: own.str.casefold() if column == "study" else own,
+        key=lambda values: values.str.casefold() if column == "study" else values,
     )
     lines = [
         [

@@ -1,4 +1,10 @@
-"""The state of one browser tab, and the order in which its work is done."""
+"""Hold the state of one browser tab, and decide the order in which its work is done.
+
+``Choices`` is everything that the user has chosen, including the *place*, which is the step or view
+on show. The tab sends a ``Request`` to its own worker process, one at a time, and gets an
+``Answer``. Downloads go before the contents of the page. The *shelf* keeps unsaved reviews that
+were left behind, so that they can be resumed.
+"""
 
 import asyncio
 import time
@@ -29,9 +35,12 @@ from .shelf import Shelf
 from .template import TEMPLATE, template
 from .worker import Worker, Workers
 
-#: Seconds: for which work that is no longer wanted may go on, as stopping it loses the fits; and
-#: after which work is shown to be under way.
-_GRACE, _NOTICED = 3.0, 0.4
+#: Work that is no longer wanted may go on until it has taken this many seconds, since stopping the
+#: worker loses the fits that it has kept.
+_GRACE = 3.0
+#: The page shows the progress of any work that has taken more than this many seconds.
+_NOTICED = 0.4
+#: A tab keeps this many of its latest answers, so that going back to them needs no work.
 _MOST_ANSWERS = 30
 #: A short description of each example that has counts.
 EXAMPLES = {
@@ -49,27 +58,43 @@ REOPEN, RESUME, DISCARD = "reopen", "resume", "discard"
 
 
 class Changes(NamedTuple):
-    """The controls that were used since the last answer without an error, and how things stood."""
+    """What the user has changed since the last answer that had no error."""
 
+    #: The labels of the controls that were used.
     labels: tuple[str, ...]
+    #: The choices before those changes, to which "Undo" goes back.
     before: Choices
+    #: The overview of the table before those changes.
     table: Overview
 
 
 class Tab:
-    """
+    """One browser tab's choices, answers and work under way.
+
+    ``workers`` supplies the tab's worker process. The tab calls ``redraw`` when the page should be
+    brought up to date, and ``deliver`` with a file for the browser to download.
+
     Attributes
     ----------
-    latest
-        The last answer on show, from which the controls are drawn while another is awaited.
+    choices, saved
+        The user's present choices, and what was last opened or saved.
+    latest, latest_place
+        The last answer on show, and its place. The controls are built from that answer while
+        another is awaited.
     readable
-        The last source that could be read.
+        The last set of files that could be read as a table.
     shelf
-        Unsaved work, of a tab that was closed or that another review took the place of.
+        The unsaved reviews, which all tabs share.
     changes
-        What an error would be due to, if that is known.
+        The changes to which an error would be due, or None if they are not known.
     is_fresh
-        Whether its user has yet to do anything.
+        Whether the user has yet to do anything in this tab.
+    status
+        Words on the progress of the work under way, or "".
+    problem
+        The reason why the last action or download failed, or "".
+    is_cancelled
+        Whether the work was cancelled. None is started until the user next acts.
     """
 
     def __init__(
@@ -92,14 +117,19 @@ class Tab:
 
     @property
     def answer(self) -> Answer | None:
-        """For the present choices, if it has come."""
+        """The answer for the present choices, or None if it has not come."""
         return self._answers.get(self.choices)
 
     @property
     def is_unsaved(self) -> bool:
+        """Whether the tab has work that has not been written to a project or downloaded."""
         return is_unsaved(self.choices, self.saved)
 
     def choose(self, choices: Choices) -> None:
+        """Adopt new choices, write them to any project file, and start the work that they need.
+
+        While there are questions about the table, the user is kept at "Open" or "Confirm".
+        """
         if choices.source != self.choices.source:
             self.latest, self.latest_place, self.changes = Answer(), "", None
         if choices.is_asking and choices.place != "open":
@@ -109,33 +139,42 @@ class Tab:
         self._carry_on()
 
     def begin(self, project: Opened) -> None:
-        """Any unsaved work that gives way can be taken up again."""
+        """Start on another review, after putting any unsaved work on the shelf."""
         self.shelve()
         self.saved, self.changes = project.saved, None
         self.choose(project.choices)
 
     def shelve(self) -> None:
+        """Put the present review on the shelf, if it is unsaved."""
         if self.is_unsaved:
             self.shelf.put(detached(self.choices))
 
     def take_up_edits(self) -> None:
-        """Look whether another program has changed the review's files."""
+        """Adopt any edits that another program has made to the review's files."""
         choices, self.saved = with_edits(self.choices, self.saved)
         if choices != self.choices:
             self.choose(choices)
 
     def open(self, files: Sequence[Upload]) -> None:
-        """A table; or a project, for which no path is ever read."""
+        """Open uploaded files as a table or a project.
+
+        An uploaded project gets its data only from the uploads, and no path in it is ever read.
+        """
         if (recipe := from_uploads(files)) is None:
             self._move_on(with_source(self.choices, Source(tuple(files))))
         else:
             self.begin(opened(recipe))
 
     def add_judgements(self, file: Upload) -> None:
+        """Use an uploaded file of QUADAS judgements, or ask which review it is for."""
         self.choose(with_dropped_judgements(self.choices, file))
 
     def _renew_downloads(self, choices: Choices) -> str:
-        """A manuscript follows the choices. Says which downloads could not."""
+        """Update the waiting downloads for new choices, and return a message about any dropped.
+
+        A download from "Take away" follows the new choices if the table is the same. Any other is
+        dropped unless only the place has changed. The message is "" if none was dropped.
+        """
         waiting, lost, self._downloads = self._downloads, [], []
         for request in waiting:
             present = choices.at(request.choices.place)
@@ -147,6 +186,7 @@ class Tab:
         return f"The review changed, so {', '.join(lost)} was not downloaded." if lost else ""
 
     def use(self, control: Control, sent: str) -> None:
+        """Act on a control that the user has used, for which the browser ``sent`` some text."""
         if control.file == TEMPLATE:
             self._deliver(Upload(TEMPLATE, template()))
         elif control.file == BUNDLE:
@@ -168,6 +208,7 @@ class Tab:
             self._change(control, sent)
 
     def _change(self, control: Control, sent: str) -> None:
+        """Apply a control's new value, and record the control in case an error follows."""
         try:
             choices = control.used(self.choices, sent)
         except DataError as error:
@@ -180,7 +221,7 @@ class Tab:
         self._move_on(choices)
 
     def _move_on(self, choices: Choices) -> None:
-        """Take some choices, and shelve any unsaved review that they leave behind."""
+        """Adopt new choices, after shelving any unsaved review that they leave behind."""
         if self.choices.earlier is not None:
             is_left_behind = choices == as_new_review(self.choices)
         else:
@@ -190,25 +231,35 @@ class Tab:
         self.choose(choices)
 
     def _hand_over(self, choices: Choices, file: Upload) -> None:
+        """Send ``file`` to the browser.
+
+        If there is no project file, a download that holds the project counts as saving ``choices``.
+        """
         if file.name in (BUNDLE, ARCHIVE) and choices.recipe.path is None:
             self.saved = self.saved._replace(recipe=choices.to_save())
         self._deliver(file)
 
     def refuse(self, problem: str) -> None:
+        """Show ``problem`` on the page, as the reason why an action was not carried out."""
         self.problem = problem
         self._redraw()
 
     def cancel(self) -> None:
+        """Drop the waiting downloads, and have the work under way stopped."""
         self._downloads.clear()
         self.is_cancelled = True
         self._redraw()
 
     def close(self) -> None:
+        """Stop the tab's worker, when the browser has gone."""
         self.is_cancelled = True
         if self._worker is not None:
             self._worker.stop()
 
     def _wanted(self) -> Request | None:
+        """Return the next request to work on, with downloads first, or None if nothing is
+        needed.
+        """
         if self.is_cancelled:
             return None
         if self._downloads:
@@ -218,6 +269,7 @@ class Tab:
         return Request(self.choices)
 
     def _carry_on(self) -> None:
+        """Take note of any answer for the present choices, start the next request, and redraw."""
         if (answer := self.answer) is not None:
             self.latest, self.latest_place = answer, self.choices.place
             if not answer.error:
@@ -229,6 +281,9 @@ class Tab:
         self._redraw()
 
     def _is_worth_finishing(self, request: Request, stages: list[str], seconds: float) -> bool:
+        """Return whether work on ``request`` should go on, at these ``stages`` after
+        ``seconds``.
+        """
         if self.is_cancelled:
             return False
         if request == self._wanted() or seconds < _GRACE:
@@ -237,6 +292,9 @@ class Tab:
         return FITTING in stages and request.choices.at("") == self.choices.at("")
 
     async def _work(self, request: Request) -> None:
+        """Have the worker answer ``request``, showing its progress, and then keep or deliver
+        that.
+        """
         start = time.monotonic()
 
         def goes_on(stages: list[str]) -> bool:

@@ -1,4 +1,4 @@
-"""A workbook to fill in."""
+"""Make an Excel workbook that a user can fill in with studies."""
 
 import io
 
@@ -33,6 +33,7 @@ _HELP = [
 
 
 def template() -> bytes:
+    """Return the workbook's bytes. It has three made-up studies, and a sheet of instructions."""
     book, buffer = require("openpyxl").Workbook(), io.BytesIO()
     sheet = book.active
     sheet.title, sheet.freeze_panes = "Studies", "B2"

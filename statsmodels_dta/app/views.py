@@ -1,4 +1,10 @@
-"""The views of a review. Each shows some of the manuscript's own sections."""
+"""Build the views of a review's results, each from some of the manuscript's own sections.
+
+A *view* is one page of results. Its function adds headings, prose, tables and figures to a
+``Document``, from a ``Scene``. A ``Paper`` is the review's plan with the *records* of its analyses.
+A *finding* is the main result for one test, at one threshold if it has thresholds. A *check* is a
+sensitivity analysis, and a *plane* is an ROC plot.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -47,7 +53,7 @@ from ..results.review.tables import checks_of
 from . import forms
 from .choices import NO, YES
 from .controls import Control, Group
-from .overview import Known, Overview
+from .overview import Overview, ReviewState
 from .percentages import number_of
 from .study_table import add_studies
 
@@ -55,28 +61,37 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTING = "Point at a study to see its name."
-#: Centimetres, between which a plot can be read and printed.
+#: The least and greatest width or height that a user may give a plot, in centimetres.
 _SMALLEST, _LARGEST = 8, 40
+#: The ways to draw studies in an ROC plot, by the text of the setting that chooses one.
 _MARKS: dict[str, StudyMarks] = {mark: mark for mark in get_args(StudyMarks)}
 
 
 @dataclass(frozen=True)
 class Scene:
-    """What a view is drawn from."""
+    """Everything that a view is built from."""
 
+    #: The plan and the results of the question on show.
     paper: Paper
-    known: Known
+    #: The user's choices, and the overview of the table.
+    state: ReviewState
 
     def is_on(self, name: str) -> bool:
-        """For a box that starts ticked."""
-        return self.known.choices.get(name) != NO
+        """Return whether the checkbox ``name``, which starts ticked, is still ticked."""
+        return self.state.choices.get(name) != NO
 
     @property
     def test(self) -> str:
-        return forms.chosen_test(self.known)
+        """The test on show, in a view that shows one test at a time."""
+        return forms.chosen_test(self.state)
 
     def adjustments(self, plot: str, title: Control) -> Adjustments:
-        get = self.known.choices.get
+        """Return the title, size and axis limits that the user chose for "roc" or "forest".
+
+        ``title`` is the plot's title field. A size or limit that is out of range raises
+        ``DataError``.
+        """
+        get = self.state.choices.get
         sizes = [number_of(get(n, plot)) if get(n, plot) else None for n in ("width", "height")]
         if any(size is not None and not _SMALLEST <= size <= _LARGEST for size in sizes):
             raise DataError(f"Give a size from {_SMALLEST} to {_LARGEST} cm, or leave it blank.")
@@ -87,7 +102,9 @@ class Scene:
         return Adjustments(title.usual, width, height, (sensitivity, specificity))
 
     def findings(self, document: Document) -> list[Summary]:
-        """Return the chosen test's main results. If it has none, the document says why."""
+        """Return the findings of the test on show. If it has none, add the reason to
+        ``document``.
+        """
         findings = self.paper.summaries(Kind.MAIN, self.test)
         if findings[0].done:
             return findings
@@ -102,7 +119,7 @@ def _add_notes(document: Document, texts: Sequence[str]) -> None:
 
 
 def _reasons(paper: Paper) -> dict[str, str]:
-    """Say of each test why it has its model."""
+    """Return, for each test, sentences that say why it has the model that it has."""
     return {
         test: f"{paper.name(test)}: {paper.worded(main.notes)}"
         for test, main in paper.by_test.items()
@@ -110,6 +127,7 @@ def _reasons(paper: Paper) -> dict[str, str]:
 
 
 def _findings(document: Document, scene: Scene) -> None:
+    """Add the summary of findings with its prose, ROC plots or a forest plot, and notes."""
     paper = scene.paper
     tables.add_findings(document, paper)
     questions.say_evidence(document, paper)
@@ -132,6 +150,7 @@ def _findings(document: Document, scene: Scene) -> None:
 
 
 def _outcomes(document: Document, scene: Scene) -> None:
+    """Add the results expected per 1,000 people, and any net benefit of the test on show."""
     paper, findings = scene.paper, scene.findings(document)
     if findings and not findings[0].has_pair:
         document.say(accuracy.outcomes_sentence(paper, findings, None))
@@ -157,26 +176,34 @@ def _outcomes(document: Document, scene: Scene) -> None:
 
 
 class _Plane(NamedTuple):
+    """One ROC plot that is to be drawn."""
+
+    #: The text beneath the plot.
     caption: str
+    #: The summaries to show, each a fit at one set of covariate values.
     series: list[Series]
+    #: The field that holds the plot's title.
     title: Control
+    #: The number of each series' style, so that it looks as it does in the manuscript.
     places: Sequence[int]
 
 
 def _planes(scene: Scene) -> list[_Plane]:
-    """Return the ROC plots. By subgroup, each test has one."""
-    paper, known, tests = scene.paper, scene.known, forms.tests_in_roc(scene.known)
-    if (covariate := known.choices.get("summaries")) not in paper.plan.subgroups:
+    """Return the ROC plots: one of all the chosen tests, or one per test if they are by
+    subgroup.
+    """
+    paper, state, tests = scene.paper, scene.state, forms.tests_in_roc(scene.state)
+    if (covariate := state.choices.get("summaries")) not in paper.plan.subgroups:
         caption = "The studies and their summaries in the ROC plane."
         tests = figures.tests_in_planes(paper, tests)
         series = figures.series_of_tests(paper, tests)
-        return [_Plane(caption, series, forms.title(known, "roc"), paper.style_places(tests))]
+        return [_Plane(caption, series, forms.title(state, "roc"), paper.style_places(tests))]
     about = f"the studies and their summaries by {paper.labels.column(covariate)}."
     return [
         _Plane(
             f"{paper.name(regression.test)}: {about}",
             figures.series_of_subgroups(paper, regression),
-            forms.title(known, "roc", regression.test, covariate),
+            forms.title(state, "roc", regression.test, covariate),
             paper.other_style_places(len(figures.series_of_subgroups(paper, regression))),
         )
         for regression in paper.of_kind(Kind.REGRESSION)
@@ -185,7 +212,8 @@ def _planes(scene: Scene) -> list[_Plane]:
 
 
 def _roc(document: Document, scene: Scene) -> None:
-    plan, choices = scene.paper.plan, scene.known.choices
+    """Add the ROC plots with the user's options, or a sentence on why there are none."""
+    plan, choices = scene.paper.plan, scene.state.choices
     planes = [plane for plane in _planes(scene) if plane.series]
     if not plan.has_pair():
         document.say("A ROC plot needs whole two-by-two tables. See the forest plot.")
@@ -224,13 +252,15 @@ def _roc(document: Document, scene: Scene) -> None:
 
 
 def _studies(document: Document, scene: Scene) -> None:
+    """Add the sortable table of studies for the first finding of the test on show."""
     for finding in scene.findings(document)[:1]:
-        add_studies(document, scene.paper.name(scene.test), finding, scene.known.choices)
+        add_studies(document, scene.paper.name(scene.test), finding, scene.state.choices)
 
 
 def _draw_forest(scene: Scene, fit: Estimates, wanted: Adjustments) -> "list[Figure]":
+    """Return the pages of the forest plot of ``fit``, with the user's options and adjustments."""
     summary, plan = scene.paper.by_test[scene.test], scene.paper.plan
-    names, order = shown_measures(fit), scene.known.choices.get("sort")
+    names, order = shown_measures(fit), scene.state.choices.get("sort")
     drawn = graphics.plot_forest(
         fit,
         alpha=plan.alpha,
@@ -252,6 +282,7 @@ def _draw_forest(scene: Scene, fit: Estimates, wanted: Adjustments) -> "list[Fig
 
 
 def _forest(document: Document, scene: Scene) -> None:
+    """Add a forest plot for each fit in the first finding of the test on show."""
     for finding in scene.findings(document)[:1]:
         for fit in map(estimates_of, finding.fits):
             caption = (
@@ -262,13 +293,14 @@ def _forest(document: Document, scene: Scene) -> None:
             name = f"forest {scene.test}"
             if len(finding.fits) > 1:
                 name += f" {shown_measures(fit)[0]}"
-            wanted = scene.adjustments("forest", forms.title(scene.known, "forest", scene.test))
+            wanted = scene.adjustments("forest", forms.title(scene.state, "forest", scene.test))
             draw = partial(_draw_forest, scene, fit, wanted)
             document.figure(scene.paper.styled([scene.test], draw), caption, name)
     document.say(_POINTING, "note")
 
 
 def _quality(document: Document, scene: Scene) -> None:
+    """Add the QUADAS section, or say how to supply judgements if there are none."""
     if scene.paper.plan.judged:
         sections.add_quality(document, scene.paper)
     else:
@@ -279,7 +311,7 @@ def _quality(document: Document, scene: Scene) -> None:
 
 
 def _comparisons(document: Document, scene: Scene) -> None:
-    if len(scene.paper.plan.compare or scene.known.tests) < 2:
+    if len(scene.paper.plan.compare or scene.state.tests) < 2:
         document.say("A comparison needs two tests or more.")
         return
     sections.add_comparisons(document, scene.paper)
@@ -298,6 +330,7 @@ def _subgroups(document: Document, scene: Scene) -> None:
 
 
 def _thresholds(document: Document, scene: Scene) -> None:
+    """Add the findings, and the tables and figures of accuracy at different thresholds."""
     paper = scene.paper
     tables.add_findings(document, paper)
     not_done.say_not_done(document, paper)
@@ -312,10 +345,12 @@ def _thresholds(document: Document, scene: Scene) -> None:
 
 
 def _some_checks(paper: Paper, *names: str) -> list[Summary]:
+    """Return the main analyses, with the sensitivity analyses that have these ``names``."""
     return [check for check in checks_of(paper.records) if check.analysis in (MAIN, *names)]
 
 
 def _reference(document: Document, scene: Scene) -> None:
+    """Add the analyses that allow for an imperfect reference standard, if there are any."""
     paper = scene.paper
     if not robustness.checks_named(paper, [IMPERFECT, REFERENCE_PRIORS]):
         document.say("The reference standard is taken as perfect, until you give its accuracy.")
@@ -332,6 +367,7 @@ def _reference(document: Document, scene: Scene) -> None:
 
 
 def _priors(document: Document, scene: Scene) -> None:
+    """Add the findings, their sensitivity to the priors, and a figure of each posterior."""
     paper = scene.paper
     posteriors = {
         test: main.fits[0]
@@ -350,6 +386,7 @@ def _priors(document: Document, scene: Scene) -> None:
 
 
 def _left_out(document: Document, scene: Scene) -> None:
+    """Add a table of the results with and without the studies that the user unticked."""
     tables.add_checks(
         document,
         scene.paper,
@@ -359,6 +396,7 @@ def _left_out(document: Document, scene: Scene) -> None:
 
 
 def _robustness(document: Document, scene: Scene) -> None:
+    """Add the prose and tables of the sensitivity analyses, and list the analyses not done."""
     of_studies = robustness.say_of_studies(document, scene.paper)
     of_models = robustness.say_of_models(document, scene.paper)
     robustness.say_uncorrected(document, scene.paper)
@@ -376,6 +414,7 @@ def _parameters(document: Document, scene: Scene) -> None:
 
 
 def _conventional(document: Document, scene: Scene) -> None:
+    """Add the conventional pooling of each measure and of areas, or say how to ask for it."""
     beside.add_conventional(document, scene.paper)
     beside.add_areas(document, scene.paper)
     not_done.say_not_done(document, scene.paper)
@@ -387,6 +426,7 @@ def _conventional(document: Document, scene: Scene) -> None:
 
 
 def _grade(document: Document, scene: Scene) -> None:
+    """Add the GRADE profiles of the test on show, after any contradictions in its judgements."""
     paper, findings = scene.paper, scene.findings(document)
     for finding in findings:
         for measure in finding.measured:
@@ -396,15 +436,19 @@ def _grade(document: Document, scene: Scene) -> None:
 
 
 class View(NamedTuple):
-    """``jobs`` are the analyses that the view shows, besides the main results."""
+    """One page of results."""
 
+    #: The view's name on the page.
     title: str
-    form: Callable[[Known], list[Group]]
+    #: The function that returns the view's controls.
+    form: Callable[[ReviewState], list[Group]]
+    #: The function that adds the view's contents to a document.
     build: Callable[[Document, Scene], None]
+    #: The analyses that the view needs, besides the main results.
     jobs: Sequence[Job] = ()
 
     def is_usable(self, table: Overview) -> bool:
-        """Whether a review has the measures that the view needs."""
+        """Return whether the review has the measures that the view needs."""
         if self.build is _outcomes:
             return bool(table.of_pair)
         return table.has_pair or self.build not in (_roc, _thresholds, _reference, _parameters)
@@ -413,6 +457,7 @@ class View(NamedTuple):
 _SMALL_STUDIES = [Job.FUNNELS, Job.SELECTION]
 _CHECKS = [Job.SUBGROUPS, Job.SENSITIVITY, Job.SET_ASIDE]
 
+#: Every view, in the order of its button, by the name of its place.
 VIEWS = {
     "findings": View("Summary of findings", forms.nothing, _findings, [Job.OWN_STUDIES, Job.AREAS]),
     "outcomes": View("Per 1,000 people", forms.outcomes, _outcomes, [Job.NET_BENEFIT]),

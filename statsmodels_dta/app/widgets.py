@@ -1,4 +1,8 @@
-"""Controls, tables and figures as HTML. Every text passes through htmltools, which escapes it."""
+"""Turn controls, tables and figures into HTML.
+
+Every text passes through htmltools, which escapes it. A ``Control`` describes a menu, checkbox,
+field or button, and ``Choices`` holds the values that the user has given them.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,24 +18,34 @@ from .controls import Control, Group, button, download
 
 #: A figure is shown this many pixels to the inch, so that its small print can be read.
 _ZOOM = 125
+#: A study that is further across a figure than this has its name to its left, to keep it in view.
+_MIDDLE = 0.5
 
 
 class Widgets:
-    """Draws controls, and keeps each in ``offered``, so that only those can be used."""
+    """A writer of HTML for controls, showing their values in ``choices``, and for blocks of
+    results.
+
+    Each control that is drawn is recorded in ``offered`` by its id, and the browser can use no
+    others.
+    """
 
     def __init__(self, choices: Choices, offered: dict[str, Control]) -> None:
         self.choices, self.offered = choices, offered
 
     def _marked(self, control: Control) -> TagAttrs:
+        """Record ``control`` as offered, and return the attributes by which ``app.js`` knows it."""
         self.offered[control.id] = control
         return {"id": control.id, "data-control": control.id, "data-shiny-no-bind-input": ""}
 
     def button(self, control: Control, kind: str = "", **attributes: str | None) -> Tag:
+        """Return a button with the CSS class ``kind``, and any further HTML ``attributes``."""
         return tags.button(
             self._marked(control), control.label, type="button", class_=kind or None, **attributes
         )
 
     def menu(self, control: Control) -> Tag:
+        """Return a menu without its label. Each option's HTML value is its position."""
         value = control.value(self.choices)
         options = [
             tags.option(words, value=str(i), selected="" if option == value else None)
@@ -40,7 +54,7 @@ class Widgets:
         return tags.select(self._marked(control), *options)
 
     def _slider(self, control: Control) -> TagList:
-        """With a box for an exact number."""
+        """Return a slider for a percentage, with a field beside it for typing an exact number."""
         value, marked = control.value(self.choices), self._marked(control)
         limits: TagAttrs = {"min": "0.1", "max": "99.9", "step": "0.1", "value": value}
         typed: TagAttrs = {**marked, "id": f"{control.id}-typed"}
@@ -51,6 +65,7 @@ class Widgets:
         )
 
     def field(self, control: Control) -> Tag:
+        """Return a control of any kind, with its label and any hint."""
         value, label = control.value(self.choices), tags.label(control.label, for_=control.id)
         if control.kind == "button":
             return self.button(control)
@@ -76,6 +91,7 @@ class Widgets:
         return tags.div(label, tags.div(entry), hint, class_=f"field {control.kind}")
 
     def _fieldset(self, group: Group) -> Tag:
+        """Return a group's controls in a frame, with its title, hint and outcome."""
         return tags.fieldset(
             tags.legend(group.title),
             tags.p(group.hint, class_="note") if group.hint else None,
@@ -84,9 +100,14 @@ class Widgets:
         )
 
     def form(self, groups: Sequence[Group]) -> TagList:
+        """Return a frame for each of the ``groups`` that has any controls."""
         return TagList([self._fieldset(group) for group in groups if group.controls])
 
     def _downloads(self, what: str, stem: str, forms: Sequence[str]) -> Tag:
+        """Return a button to download the file ``stem`` in each of the formats ``forms``.
+
+        ``what`` names the table or figure for a screen reader.
+        """
         buttons = [
             self.button(
                 download(form.upper(), f"{stem}.{form}"),
@@ -98,6 +119,7 @@ class Widgets:
         return tags.p(tags.span("Download", class_="note"), *buttons, class_="buttons")
 
     def _figure(self, figure: Figure) -> Tag:
+        """Return a figure with its studies' tooltips, its download buttons and its caption."""
         picture = figure.picture
         size = (
             f"width: {picture.width * _ZOOM:.0f}px; min-width: {picture.width * _ZOOM * 0.7:.0f}px"
@@ -112,6 +134,7 @@ class Widgets:
         )
 
     def _sortable(self, table: NumberedTable) -> Tag:
+        """Return the table of studies, with headers that are buttons to sort by their columns."""
         (order, rises), headers = study_table.order_of(self.choices), []
         for text in table.content.lines[0]:
             column = study_table.column_of(text)
@@ -126,6 +149,7 @@ class Widgets:
         return tags.table(caption, tags.thead(tags.tr(*headers)), tags.tbody(*body))
 
     def block(self, block: Block) -> TagChild:
+        """Return the HTML for one block of a document, or None for a kind that no view shows."""
         if isinstance(block, Heading):
             return tags.h3(block.text)
         if isinstance(block, Paragraph):
@@ -143,30 +167,41 @@ class Widgets:
 
 
 def _spots(positions: Sequence[StudyPosition]) -> list[Tag]:
-    """Studies at one place are named together."""
+    """Return an area to lay over a figure for each study, which names it when it is pointed at.
+
+    Studies at the same place share one area.
+    """
     by_place: dict[tuple[float | None, float], list[str]] = {}
     for label, x, y in positions:
         by_place.setdefault((x and round(x, 3), round(y, 3)), []).append(label)
-    found = []
+    spots = []
     for (x, y), labels in by_place.items():
         place = f"top: {y:.1%}" if x is None else f"left: {x:.1%}; top: {y:.1%}"
-        kind = "line" if x is None else "point left" if x > 0.5 else "point"
+        kind = "line" if x is None else "point left" if x > _MIDDLE else "point"
         name = tags.span("; ".join(dict.fromkeys(labels)), role="tooltip")
-        found.append(tags.span(name, class_=f"spot {kind}", style=place))
-    return found
+        spots.append(tags.span(name, class_=f"spot {kind}", style=place))
+    return spots
 
 
 def question(text: TagChild, answers: Sequence[Tag], kind: str = "doubt") -> Tag:
+    """Return a box with ``text`` above any buttons in ``answers``.
+
+    ``kind`` is its CSS class: "doubt", "error", "remark" or "offer".
+    """
     buttons = tags.p(*answers, class_="buttons") if answers else None
     return tags.div(tags.p(text), buttons, class_=kind, role="alert" if kind == "error" else None)
 
 
 def bullets(texts: Sequence[TagChild]) -> Tag:
+    """Return a bulleted list of ``texts``."""
     return tags.ul(*map(tags.li, texts))
 
 
 def scrolling(name: str, content: TagChild, kind: str = "") -> Tag:
-    """What is too wide for the window can be scrolled by keyboard too."""
+    """Return ``content`` in a box that scrolls if it is too wide, by keyboard as well as by mouse.
+
+    ``name`` labels the box for a screen reader, and ``kind`` is a further CSS class.
+    """
     return tags.div(
         content, class_=f"scrolling {kind}", tabindex="0", role="group", aria_label=name
     )

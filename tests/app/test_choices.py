@@ -11,10 +11,10 @@ import statsmodels_dta as dta
 from statsmodels_dta.app import advice, controls, jobs, opening, saving, table_forms
 from statsmodels_dta.app.choices import YES, Choices, Key
 from statsmodels_dta.app.confirming import Confirming
-from statsmodels_dta.app.jobs import Desk, Request
+from statsmodels_dta.app.jobs import Request, Responder
 from statsmodels_dta.app.manuscript_forms import manuscript
 from statsmodels_dta.app.opening import with_example
-from statsmodels_dta.app.overview import Known
+from statsmodels_dta.app.overview import ReviewState
 from statsmodels_dta.app.tab import EXAMPLES
 from statsmodels_dta.app.template import template
 from statsmodels_dta.app.views import VIEWS
@@ -51,13 +51,13 @@ def chosen(files, place="take", judgements=None, **keywords):
 
 def shown(choices, place):
     """The controls of one place, by their labels. The first of a label counts."""
-    found = Desk().answer(Request(choices.at("confirm")))
-    known = Known(choices, found.table, "10", found.error)
+    found = Responder().answer(Request(choices.at("confirm")))
+    state = ReviewState(choices, found.table, "10", found.error)
     if place == "confirm":
-        groups = [table_forms.counts(known), *table_forms.reading(known)]
+        groups = [table_forms.counts(state), *table_forms.reading(state)]
         own = [table_forms.role_menu(column) for column in found.table.columns if column.options]
     else:
-        groups, own = (manuscript if place == "take" else VIEWS[place].form)(known), []
+        groups, own = (manuscript if place == "take" else VIEWS[place].form)(state), []
     own += [control for group in groups for control in group.controls]
     return {control.label: control for control in reversed(own)}
 
@@ -75,7 +75,7 @@ def using(choices, *steps):
 
 
 def answer(choices, file=""):
-    found = Desk().answer(Request(choices, file))
+    found = Responder().answer(Request(choices, file))
     assert found.error == ""
     return found
 
@@ -238,29 +238,31 @@ def test_the_saved_project_asks_for_the_same_review(name, tmp_path, monkeypatch)
 
 
 def test_the_slider_and_the_judgements_cause_no_refit(monkeypatch):
-    desk, choices = Desk(), chosen([csv(FEVER)], place="outcomes")
-    desk.answer(Request(choices))
+    responder, choices = Responder(), chosen([csv(FEVER)], place="outcomes")
+    responder.answer(Request(choices))
     monkeypatch.setattr(dta.BivariateGLMM, "_fit_with", None)
     choices = choices.setting("prevalence", [0.2]).setting("title", "Fever")
-    (table,) = [b for b in desk.answer(Request(choices)).blocks if isinstance(b, NumberedTable)]
+    (table,) = [
+        b for b in responder.answer(Request(choices)).blocks if isinstance(b, NumberedTable)
+    ]
     assert "200 with the condition" in table.content.as_text()
 
 
 def test_names_labels_and_grade_refit_nothing(monkeypatch):
-    desk, choices = Desk(), chosen([csv(FEVER[:9])], subgroups=["firsttemp"])
-    assert desk.answer(Request(choices, "report.html")).file
+    responder, choices = Responder(), chosen([csv(FEVER[:9])], subgroups=["firsttemp"])
+    assert responder.answer(Request(choices, "report.html")).file
     monkeypatch.setattr(DTAModel, "_fit_with", None)
     monkeypatch.setattr(DTAModel, "fit_bayes", None)
     grade = [{"test": "Index test", "measure": "sensitivity", "certainty": "very low"}]
     changes = {"condition": "fever", "labels": {"firsttemp": "Cut-off"}, "grade": grade}
     for key, value in (changes | {"index_test": "an ear thermometer"}).items():
         choices = choices.setting(key, value)
-    found = desk.answer(Request(choices, "report.html"))
+    found = responder.answer(Request(choices, "report.html"))
     assert not found.error
     assert all(
         word in found.file.decode() for word in ("had fever", "cut-off", "very low", "an ear")
     )
-    assert not [place for place in VIEWS if desk.answer(Request(choices.at(place))).error]
+    assert not [place for place in VIEWS if responder.answer(Request(choices.at(place))).error]
 
 
 def test_the_sensitivity_analyses_include_the_study_that_was_set_aside():
@@ -282,9 +284,9 @@ def test_the_sensitivity_analyses_include_the_study_that_was_set_aside():
     ids=["one study", "extremes", "thresholds", "curves", "only cases", "lesions"],
 )
 def test_every_view_has_something_to_say(choices):
-    desk = Desk()
+    responder = Responder()
     for place in VIEWS:
-        found = desk.answer(Request(choices.at(place)))
+        found = responder.answer(Request(choices.at(place)))
         assert (place, found.error) == (place, "") and found.blocks
 
 
@@ -326,7 +328,9 @@ def test_every_button_settles_its_doubt(name):
 def test_no_advice_asks_for_typing_and_every_doubt_has_a_button():
     folders = [ADVICE, CASES, SHEETS, CASES.parent / "inputs"]
     for path in sorted(path for own in folders for path in own.iterdir()):
-        found = Desk().answer(Request(chosen([Upload(path.name, path.read_bytes())]).at("confirm")))
+        found = Responder().answer(
+            Request(chosen([Upload(path.name, path.read_bytes())]).at("confirm"))
+        )
         messages = [*found.check.doubts, *found.check.notes] if found.check else []
         text = " ".join(map(advice.in_words, [found.error, *messages]))
         for typed in ("The program failed", " --", "Pass ", "pass ", "={", "=True", "dta."):
@@ -369,7 +373,7 @@ def test_choices_that_rested_on_a_table_are_asked_again():
 
 
 def test_boxes_in_percent_speak_in_percent():
-    error = Desk().answer(Request(chosen([csv(FEVER)], reference=[0.009, 0.009]))).error
+    error = Responder().answer(Request(chosen([csv(FEVER)], reference=[0.009, 0.009]))).error
     assert "0.9% and 0.9%" in error and "proportion" not in error
 
 

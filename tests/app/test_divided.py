@@ -6,8 +6,8 @@ from support import CASES
 
 from statsmodels_dta.app import advice, forms, table_forms
 from statsmodels_dta.app.choices import Choices
-from statsmodels_dta.app.jobs import Desk, Request
-from statsmodels_dta.app.overview import Known
+from statsmodels_dta.app.jobs import Request, Responder
+from statsmodels_dta.app.overview import ReviewState
 from statsmodels_dta.app.views import VIEWS
 from statsmodels_dta.documents.document import Paragraph
 from statsmodels_dta.extraction.source import Source, Upload
@@ -22,19 +22,19 @@ STAGES = pd.read_csv(CASES / "tests_and_stages.csv")
 class Page:
     def __init__(self, data, **keywords):
         source = Source((Upload("table.csv", data.to_csv(index=False).encode()),))
-        self.desk, self.choices = Desk(), Choices(Recipe(source, keywords))
+        self.responder, self.choices = Responder(), Choices(Recipe(source, keywords))
 
     def show(self, place):
-        answer = self.desk.answer(Request(self.choices.at(place)))
+        answer = self.responder.answer(Request(self.choices.at(place)))
         assert answer.error == ""
         return answer
 
     def use(self, place, label, value):
-        known = Known(self.choices, self.show(place).table, "10")
+        state = ReviewState(self.choices, self.show(place).table, "10")
         if place == "confirm":
-            groups = table_forms.reading(known)
+            groups = table_forms.reading(state)
         else:
-            groups = [*forms.questions(known), *VIEWS[place].form(known)]
+            groups = [*forms.questions(state), *VIEWS[place].form(state)]
         control = next(c for group in groups for c in group.controls if c.label == label)
         sent = str(list(control.options).index(value)) if control.options else value
         self.choices = control.used(self.choices, sent)

@@ -10,9 +10,9 @@ from test_choices import answer, blocks, chosen, csv, shown, using, workbook
 import statsmodels_dta as dta
 from statsmodels_dta.app import advice, saving
 from statsmodels_dta.app.choices import Key
-from statsmodels_dta.app.jobs import Desk, Request
+from statsmodels_dta.app.jobs import Request, Responder
 from statsmodels_dta.app.manuscript_forms import manuscript
-from statsmodels_dta.app.overview import Known, Overview
+from statsmodels_dta.app.overview import Overview, ReviewState
 from statsmodels_dta.app.screens import Screens
 from statsmodels_dta.app.tab import Tab
 from statsmodels_dta.app.views import VIEWS
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 FEVER, SIMULATED = load("fever")[["study", *CELLS]], load("simulated_review")
 
 
-class Inline(Desk):
+class Inline(Responder):
     """Stands in for a tab's own process."""
 
     is_alive = True
@@ -72,7 +72,7 @@ def page(choices, *steps):
 )
 def test_a_box_of_the_flow_reads_all_that_is_typed(typed, held):
     choices = chosen([csv(FEVER)])
-    groups = manuscript(Known(choices, Overview()))
+    groups = manuscript(ReviewState(choices, Overview()))
     (box,) = [c for group in groups for c in group.controls if c.label == "Records identified"]
     if held is None:
         with pytest.raises(dta.DataError):
@@ -94,7 +94,7 @@ def test_the_flow_is_totalled_and_refused_in_its_boxes_words():
 
 def test_a_button_names_the_columns_that_make_whole_counts():
     choices = chosen([Upload("t.csv", (ADVICE / "tp_and_sizes.csv").read_bytes())], "confirm")
-    (button,) = advice.offers(Desk().answer(Request(choices)).error)
+    (button,) = advice.offers(Responder().answer(Request(choices)).error)
     check = answer(button.used(choices, "")).check
     assert check.diseased + check.healthy == 588
 
@@ -158,11 +158,14 @@ def test_the_manuscripts_names_are_in_every_view():
     data = SIMULATED.query("test != 'Test C'")[["study", "test", *CELLS, "setting"]]
     data = data.rename(columns={"setting": "zone"})
     names = {"Test A": "Ultrasound", "Test B": "Biopsy", "zone": "Setting"}
-    choices, desk = chosen([csv(data)], labels=names, subgroups=["zone"]), Desk()
+    choices, responder = chosen([csv(data)], labels=names, subgroups=["zone"]), Responder()
     for place, view in VIEWS.items():
-        found = desk.answer(Request(choices.at(place)))
+        found = responder.answer(Request(choices.at(place)))
         draw = Widgets(choices, {})
-        parts = [*map(draw.block, found.blocks), draw.form(view.form(Known(choices, found.table)))]
+        parts = [
+            *map(draw.block, found.blocks),
+            draw.form(view.form(ReviewState(choices, found.table))),
+        ]
         html = "".join(map(str, parts))
         assert [name for name in names if name in html] == [], place
 

@@ -29,7 +29,7 @@ def test_a_command_keeps_the_traceback_of_a_bug(monkeypatch, capsys):
 
 def test_the_apps_worker_keeps_the_traceback_of_a_bug(monkeypatch, capsys):
     monkeypatch.setattr(planning, "_plan", shape_error)
-    answer = jobs.Desk().answer(jobs.Request(with_example(Choices(), "fever")))
+    answer = jobs.Responder().answer(jobs.Request(with_example(Choices(), "fever")))
     assert "This is a bug" in answer.error and "broadcast" not in answer.error
     assert "in shape_error" in capsys.readouterr().err
 

@@ -1,9 +1,11 @@
-// Sends the server what the user does, as lists of text. The server draws everything.
+// Send the server each of the user's actions, as a list of strings: a serial number, the kind of
+// action, and its arguments. The server replies with HTML for each "part" of the page that changed.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
 
-// The result is out of date from an action until the server has heard it, and has answered.
+// The number of messages sent. After an action, the result is marked as busy until the server has
+// received that message and has answered it.
 let sent = 0;
 const setBusy = (isBusy) => byId("result").setAttribute("aria-busy", isBusy);
 
@@ -13,7 +15,8 @@ function send(...words) {
   Shiny.setInputValue("event", [String(sent), ...words], { priority: "event" });
 }
 
-// Arrow keys and sliders pass through many values on the way to one, so these wait a moment.
+// Arrow keys and sliders pass through many values on the way to the one that is wanted, so their
+// message waits a moment in `pending`, where a later value of the same control replaces it.
 let pending = null;
 let isByKeyboard = false;
 
@@ -25,6 +28,7 @@ function sendPending() {
   send(...words);
 }
 
+// Send a control's value after `delay` milliseconds. Another control's pending value goes first.
 function use(element, value, delay = 0) {
   const words = ["control", element.dataset.control, value];
   if (pending !== null && pending.words[1] !== words[1]) sendPending();
@@ -63,6 +67,7 @@ document.addEventListener("change", ({ target }) => {
   else use(target, target.value, target.tagName === "SELECT" && isByKeyboard ? 700 : 0);
 });
 
+// Upload each file, and then send the server its name and the ticket that the upload returned.
 async function upload(kind, files) {
   if (!files.length) return;
   if (files.some((file) => file.size > Number(document.body.dataset.mostBytes))) {
@@ -85,7 +90,8 @@ document.addEventListener("drop", (event) => {
   upload(input?.id ?? "studies", [...event.dataTransfer.files]);
 });
 
-// A part is redrawn by changing only what differs, so that focus, typing and scrolling survive.
+// Make the children of `old` match those of `fresh`. Only what differs is changed, so that focus,
+// typing and scrolling survive.
 function redraw(old, fresh) {
   const olds = [...old.childNodes];
   const nodes = [...fresh.childNodes];
@@ -99,6 +105,7 @@ function redraw(old, fresh) {
   olds.slice(nodes.length).forEach((node) => node.remove());
 }
 
+// Make the element `old` match `fresh`, but keep the value of a field that the user is editing.
 function update(old, fresh) {
   const { value, checked } = fresh;
   for (const name of old.getAttributeNames()) {
@@ -118,6 +125,7 @@ function update(old, fresh) {
   else if (old.value !== (isInUse ? held : value)) old.value = isInUse ? held : value;
 }
 
+// Tells Shiny to show each part's HTML through `redraw`.
 class PartBinding extends Shiny.OutputBinding {
   find(scope) {
     return $(scope).find(".part");
@@ -150,7 +158,7 @@ $(document).on("shiny:disconnected", () => {
 // The spreadsheet may have been edited while another window was in front.
 window.addEventListener("focus", () => isConnected.then(() => send("focus")));
 
-// Each step and view is an entry of the history, so that Back stays in the app.
+// Each step and view is an entry of the history, so that the Back button stays in the app.
 window.addEventListener("popstate", ({ state }) => state && send("back", state));
 
 function remember(place) {
@@ -161,6 +169,7 @@ function remember(place) {
 let isUnsaved = false;
 window.addEventListener("beforeunload", (event) => isUnsaved && event.preventDefault());
 
+// The server sends the tab's state after each redrawing. `heard` is the last number it received.
 Shiny.addCustomMessageHandler("state", (state) => {
   isUnsaved = state.is_unsaved;
   if (state.heard === String(sent)) remember(state.place);
