@@ -217,10 +217,10 @@ def test_figures_tell_rows_apart_and_share_one_scale():
 
 
 def test_characteristics_prefer_what_a_reader_needs():
-    columns = {f"Note {i}": ["a", "b"] * 4 for i in range(5)} | {"Covidence ID": range(8)}
+    columns = {f"Trait {i}": ["a", "b"] * 4 for i in range(5)} | {"Covidence ID": range(8)}
     columns |= {"Reference standard": "biopsy", "Setting": "ward", "Cut-off": 5}
     chosen = dta.check_table(SMALL.assign(**columns)).characteristics
-    assert chosen == ["Cut-off", "Setting", "Reference standard", "Note 0", "Note 1"]
+    assert chosen == ["Cut-off", "Reference standard", "Setting", "Trait 0", "Trait 1"]
 
 
 def test_word_splits_a_wide_table_and_never_shrinks_it():

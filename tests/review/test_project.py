@@ -37,7 +37,7 @@ def written(text):
 
 def test_every_keyword_is_a_key():
     reading = {field.name for field in fields(Reading)} - {"outcomes"}
-    own = {"where", "exclude", "corrections", "example", "quadas_file", "app"}
+    own = {"where", "exclude", "corrections", "example", "quadas_file", "app", "since"}
     assert set(KEYS) == {*NAMES, *reading, *own}
 
 
