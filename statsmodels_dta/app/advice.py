@@ -127,9 +127,7 @@ def _as_filter(reason: Unmet) -> str:
 
 
 class PageReader(ReportReader):
-    """A reader that words messages for the page, leaving out remedies that it has no control
-    for.
-    """
+    """A reader that words messages for the page, and omits remedies that have no control."""
 
     def has(self, term: Term) -> bool:
         """Return whether the page's user can act on ``term``, by a control or a button."""

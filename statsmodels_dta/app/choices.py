@@ -140,9 +140,7 @@ class Choices:
 
     @property
     def open_questions(self) -> list[Choice]:
-        """The choices that still await confirmation, less any that were since changed or
-        dropped.
-        """
+        """The choices that await confirmation, except any since changed or dropped."""
         present = self.recipe.resting()
         return [choice for choice in self.asked if choice in present]
 

@@ -30,9 +30,7 @@ _MOST_ROWS, _MOST_COLUMNS = 200, 150
 
 
 def _about(choice: Choice, control: Control) -> Control:
-    """Return ``control`` with a key that names ``choice``, so that like buttons have distinct
-    ids.
-    """
+    """Return ``control`` with a key that names ``choice``, so that its id is distinct."""
     return replace(control, key=Key(control.label, ascii(choice)))
 
 
@@ -153,9 +151,7 @@ class Confirming:
         ]
 
     def _role(self, column: Column) -> Tag:
-        """Return the cell beneath a column's header: a menu of roles, or the role if it is
-        fixed.
-        """
+        """Return the cell beneath a column's header: a menu of roles, or its fixed role."""
         if not column.options:
             return tags.td(roles.NAMES[column.role], class_="role")
         control = table_forms.role_menu(column)

@@ -196,9 +196,7 @@ def tests_in_roc(state: ReviewState) -> list[str]:
 
 
 def _roc_titles(state: ReviewState) -> list[Control]:
-    """Return a title's field for each ROC plot. When summaries are by subgroup, each test has
-    one.
-    """
+    """Return a field for each ROC plot's title. By subgroup, each test has its own plot."""
     covariate, tests = state.choices.get("summaries"), tests_in_roc(state)
     if covariate not in state.table.having(roles.SUBGROUP):
         return [title(state, "roc")]
@@ -294,9 +292,7 @@ def among(
 
 
 def comparisons(state: ReviewState) -> list[Group]:
-    """Return the form that chooses the comparator and the tests to compare, if there are
-    several.
-    """
+    """Return the form for the comparator and the tests to compare, if there are several."""
     tests = state.table.tests
     if len(tests) < 2:
         return []
@@ -403,9 +399,7 @@ def thresholds(state: ReviewState) -> list[Group]:
 
 
 def _prior(choices: Choices, name: str) -> list[object]:
-    """Return the values given for the prior ``name`` as a list, which is empty if there are
-    none.
-    """
+    """Return the values that were given for the prior ``name``, as a list."""
     return as_list(choices.table("priors").get(name))
 
 
@@ -434,9 +428,7 @@ def _kind_of_reference(choices: Choices) -> str:
 
 
 def _with_kind_of_reference(choices: Choices, kind: str) -> Choices:
-    """Return the choices with another ``kind`` of reference, and without the last kind's
-    numbers.
-    """
+    """Return the choices with another ``kind`` of reference, and its numbers cleared."""
     for name in _REFERENCE_RANGES:
         choices = choices.entering("priors", name, None)
     choices = choices.setting("reference", kind == "estimated")
@@ -474,9 +466,7 @@ def reference(state: ReviewState) -> list[Group]:
 
 
 def priors(state: ReviewState) -> list[Group]:
-    """Return the form that chooses the method of estimation and, if they may be used, the
-    priors.
-    """
+    """Return the form for the method of estimation and, if they may be used, the priors."""
     kinds = {
         "": "Bayesian only where it is needed",
         "bayes": "Bayesian throughout",

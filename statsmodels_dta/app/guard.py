@@ -8,8 +8,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 
 class Guard:
-    """A wrapper for the web application ``app``, which checks each request and adds security
-    headers.
+    """A wrapper for the web application, which checks requests and adds security headers.
 
     ``host`` is the server's own address and port. ``token`` is a secret that must be the first part
     of every path. It is not kept in a cookie, since a browser would also send that to other ports

@@ -106,9 +106,7 @@ class _Last(Generic[Value]):
         self.kept: tuple[object, Value] | None = None
 
     def get(self, made_from: object, make: Callable[[], Value]) -> Value:
-        """Return the kept value if ``made_from`` is as before, and otherwise ``make()`` a new
-        one.
-        """
+        """Return the kept value if ``made_from`` is as before, or else call ``make``."""
         if self.kept is None or self.kept[0] != made_from:
             self.kept = made_from, make()
         return self.kept[1]
@@ -215,9 +213,7 @@ class Responder:
         return read
 
     def _fill(self, answer: Answer, request: Request) -> None:
-        """Fill ``answer`` with what the request's place shows, or with the file that it asks
-        for.
-        """
+        """Fill ``answer`` with what the request's place shows, or with the requested file."""
         (choices, file), recipe = request, request.choices.recipe
         with quietly():
             read = self._understand(answer, choices)

@@ -39,9 +39,7 @@ _PART = re.compile(rf"\s*((?:[^;:]|:(?!\s*\d))+?)\s*:\s*{_COUNT}\s*(?:;|,(?!\d)|
 
 
 def _as_count(text: str) -> int | dict[str, int]:
-    """Return the number in ``text``, or a dict of parts for text like "MEDLINE: 1,200, Embase:
-    8".
-    """
+    """Return the number in ``text``, or a dict for parts such as "MEDLINE: 12, Embase: 8"."""
     if re.fullmatch(_COUNT, text):
         return int(re.sub(r"\D", "", text))
     if _PART.sub("", text).strip():
@@ -76,9 +74,7 @@ def _totals(flow: Json) -> str:
 
 
 def _boxes(choices: Choices, names: Collection[str]) -> list[Control]:
-    """Return a field for each of the flow's counts in ``names`` that is asked for or already
-    set.
-    """
+    """Return a field for each count in ``names`` that is asked for or is already set."""
     flow, controls = choices.table("flow"), []
     for name in (name for name in names if name in _ASKED or name in flow):
         count = flow.get(name, "")
@@ -116,9 +112,7 @@ def _printed(choices: Choices, name: str) -> Control:
 
 
 def _unit(state: ReviewState, test: str) -> Control:
-    """Return the field for the unit of one test's thresholds. Changing it leaves the other
-    tests'.
-    """
+    """Return the field for the unit of one test's thresholds."""
     choices, tests = state.choices, state.table.tests
 
     def by_test(choices: Choices) -> dict[str, str]:
@@ -148,9 +142,7 @@ def _references(state: ReviewState) -> Control:
 
 
 def passages(state: ReviewState) -> list[Group]:
-    """Return the form of the step "Write your text", with a field for each gap of the
-    manuscript.
-    """
+    """Return the form of the step "Write your text", with a field for each gap."""
     prompts = {gap.name: gap.prompt for gap in state.table.gaps}
 
     def change(choices: Choices, passage: str, name: str) -> Choices:

@@ -27,8 +27,7 @@ def shown_name(name: str) -> str:
 
 
 def _asking(choices: Choices) -> Choices:
-    """Return the choices at the step "Confirm", noting any change in the table since they were
-    made.
+    """Return the choices at the step "Confirm", with a note of any change in the table.
 
     If it has changed, the user is asked about each choice that depends on the table.
     """

@@ -43,9 +43,7 @@ class Column(NamedTuple):
 
 
 class Overview(NamedTuple):
-    """What is known of the table. A field keeps its default if an error came before it was
-    found.
-    """
+    """What is known of the table. A field that has not been found keeps its default."""
 
     #: The names of the first file's sheets that hold a table.
     sheets: Sequence[str] = ()

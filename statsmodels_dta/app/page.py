@@ -1,5 +1,4 @@
-"""Define the Shiny app: the page's fixed frame, and the link between each browser tab and its
-state.
+"""Define the Shiny app: the page's fixed frame, and each browser tab's link to its state.
 
 The frame has empty *parts*, which the server fills with HTML. ``app.js`` sends each of the user's
 actions as a list of strings. A ``Tab`` holds one browser tab's choices and runs its work. A file
@@ -175,17 +174,13 @@ class _Visit:
         self._soon(self.session.send_custom_message("download", {"ticket": ticket}))
 
     def _is_new(self, name: str, made_from: object) -> bool:
-        """Return whether ``made_from`` differs from its last value under ``name``, and record
-        it.
-        """
+        """Record ``made_from`` under ``name``, and return whether it differs from before."""
         is_new = self._drawn.get(name) != made_from
         self._drawn[name] = made_from
         return is_new
 
     def _changed_parts(self) -> dict[str, TagList]:
-        """Return the page's parts by name, without the results and glossary if those are
-        unchanged.
-        """
+        """Return the page's parts by name, omitting the results and glossary if unchanged."""
         tab, screens = self.tab, Screens(self.tab, self.offered)
         # While a view's options change, its last answer stays, dimmed.
         answer = tab.answer or (tab.latest if tab.latest_place == tab.choices.place else None)
@@ -301,9 +296,7 @@ class Page:
         self.app = App(_frame(), self._serve, static_assets=static)
 
     def keep(self, name: str, state: Opened) -> None:
-        """Record a tab's latest state under its ``name``, and forget the oldest if there are
-        many.
-        """
+        """Record a tab's latest state under its ``name``, keeping only the recent tabs."""
         self.kept.pop(name, None)
         self.kept = dict([*self.kept.items(), (name, state)][-_MOST_KEPT:])
 

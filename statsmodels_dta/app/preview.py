@@ -1,6 +1,4 @@
-"""Take a first look at a file, so that it can be shown even if it is not a valid table of
-studies.
-"""
+"""Take a first look at a file, so that it can be shown even if it has no valid table."""
 
 import io
 from collections.abc import Mapping, Sequence

@@ -87,9 +87,7 @@ def _read(paths: Sequence[str]) -> tuple[Upload, ...]:
 
 
 def _on_disk(named: Json, key: str) -> tuple[Upload, ...]:
-    """Return the present contents of the files named under ``key``, or none if any is
-    unreadable.
-    """
+    """Return the files named under ``key`` as they are now, or none if any is unreadable."""
     try:
         return _read(as_list(named.get(key)))
     except (OSError, DataError):

@@ -82,9 +82,7 @@ class Screens:
         return tags.p(state, self.draw.button(download("Save project", BUNDLE)), class_="buttons")
 
     def problem(self) -> list[Tag]:
-        """Return boxes for a refused action, a failure to save, and a waiting file of
-        judgements.
-        """
+        """Return boxes for any refused action, failure to save, or waiting judgements."""
         tab, boxes = self.tab, []
         if tab.problem:
             boxes.append(question(in_words(tab.problem), [], "error"))
@@ -166,9 +164,7 @@ class Screens:
         return bool(self.tab.status) or self.tab.is_cancelled
 
     def title(self) -> Tag | None:
-        """Return the heading of the place with the table's name, or None while a first view
-        waits.
-        """
+        """Return the place's heading and the table's name, or None until a first view comes."""
         if self.place in VIEWS and self.views() is None:
             return None
         text = _TITLES.get(self.place) or VIEWS[self.place].title
@@ -246,9 +242,7 @@ class Screens:
         return TagList(*parts, *(self._repeat() if self.place == "take" else ()))
 
     def _open(self) -> TagChild:
-        """Return the body of the step "Open": the optional files in use, and the template's
-        button.
-        """
+        """Return the body of the step "Open": any optional files, and the template's button."""
         parts: list[TagChild] = []
         if (judgements := self.choices.recipe.judgements) is not None:
             remove = button("Remove them", lambda choices: with_judgements(choices, None))

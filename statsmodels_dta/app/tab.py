@@ -257,9 +257,7 @@ class Tab:
             self._worker.stop()
 
     def _wanted(self) -> Request | None:
-        """Return the next request to work on, with downloads first, or None if nothing is
-        needed.
-        """
+        """Return the next request to work on, with downloads first, or None if there is none."""
         if self.is_cancelled:
             return None
         if self._downloads:
@@ -281,9 +279,7 @@ class Tab:
         self._redraw()
 
     def _is_worth_finishing(self, request: Request, stages: list[str], seconds: float) -> bool:
-        """Return whether work on ``request`` should go on, at these ``stages`` after
-        ``seconds``.
-        """
+        """Return whether work on ``request``, which has taken ``seconds``, should go on."""
         if self.is_cancelled:
             return False
         if request == self._wanted() or seconds < _GRACE:
@@ -292,9 +288,7 @@ class Tab:
         return FITTING in stages and request.choices.at("") == self.choices.at("")
 
     async def _work(self, request: Request) -> None:
-        """Have the worker answer ``request``, showing its progress, and then keep or deliver
-        that.
-        """
+        """Send ``request`` to the worker, show its progress, and keep or deliver the answer."""
         start = time.monotonic()
 
         def goes_on(stages: list[str]) -> bool:

@@ -34,9 +34,7 @@ class Transfers:
         return self._waiting.pop(ticket, None)
 
     async def upload(self, request: Request) -> Response:
-        """Keep the body of an HTTP request as a file, and reply with its ticket, unless too
-        large.
-        """
+        """Keep an HTTP request's body as a file and reply with its ticket, unless too large."""
         content = bytearray()
         async for part in request.stream():
             content += part

@@ -102,9 +102,7 @@ class Scene:
         return Adjustments(title.usual, width, height, (sensitivity, specificity))
 
     def findings(self, document: Document) -> list[Summary]:
-        """Return the findings of the test on show. If it has none, add the reason to
-        ``document``.
-        """
+        """Return the findings of the test on show. If it has none, say why in ``document``."""
         findings = self.paper.summaries(Kind.MAIN, self.test)
         if findings[0].done:
             return findings
@@ -189,9 +187,7 @@ class _Plane(NamedTuple):
 
 
 def _planes(scene: Scene) -> list[_Plane]:
-    """Return the ROC plots: one of all the chosen tests, or one per test if they are by
-    subgroup.
-    """
+    """Return one ROC plot of all the chosen tests, or a plot of each test's subgroups."""
     paper, state, tests = scene.paper, scene.state, forms.tests_in_roc(scene.state)
     if (covariate := state.choices.get("summaries")) not in paper.plan.subgroups:
         caption = "The studies and their summaries in the ROC plane."

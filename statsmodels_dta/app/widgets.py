@@ -23,8 +23,7 @@ _MIDDLE = 0.5
 
 
 class Widgets:
-    """A writer of HTML for controls, showing their values in ``choices``, and for blocks of
-    results.
+    """A writer of HTML for results, and for controls with their values in ``choices``.
 
     Each control that is drawn is recorded in ``offered`` by its id, and the browser can use no
     others.

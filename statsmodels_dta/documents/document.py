@@ -217,9 +217,7 @@ class Document:
         self._files_by_question: dict[str, dict[str, pd.DataFrame | TextTable]] = {}
 
     def add_supplement(self) -> None:
-        """Give the document a separate supplement, whose tables and figures are numbered from
-        S1.
-        """
+        """Give the document a separate supplement, whose tables and figures start at S1."""
         self.supplement = Document(f"Supplement: {self.title}", self.subtitle)
         self.supplement._prefix, self.supplement.files = "S", self.files
         self.supplement._citing, self.supplement._keys = self._citing, self._keys
@@ -447,7 +445,5 @@ Section: TypeAlias = Callable[[Document], None]
 
 
 def caption_of(figure: Figure) -> str:
-    """Return the caption to print under one page of a figure, which is in full only on the
-    first.
-    """
+    """Return the caption for one page of a figure, which is "(continued)" after the first."""
     return "(continued)" if figure.continued else figure.caption

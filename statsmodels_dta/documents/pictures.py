@@ -41,9 +41,7 @@ class Picture:
 
 
 def _picture(figure: JournalFigure, forms: Sequence[str], dpi: int) -> Picture:
-    """Draw ``figure`` once, and return it in each of the formats ``forms``, with a PNG at
-    ``dpi``.
-    """
+    """Draw ``figure`` once, and return it in each of ``forms``, with any PNG at ``dpi``."""
     from ..graphics import png  # these two need matplotlib, and Pillow comes with it
     from ..graphics.recording import Recording
 

@@ -30,9 +30,7 @@ def least_width(header: str, cells: Sequence[str]) -> int:
 
 
 def _broken(header: str, width: int) -> list[str]:
-    """Return ``header`` as lines of at most ``width`` characters, broken between parts if it
-    can.
-    """
+    """Return ``header`` as lines of at most ``width``, broken between its parts if possible."""
     lines = [""]
     for part in _parts(header):
         if lines[-1] and len((lines[-1] + part).rstrip()) > width:

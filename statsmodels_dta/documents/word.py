@@ -138,9 +138,7 @@ def _leave_compatibility_mode(word: WordFile) -> None:
 
 
 def _new_file(document: Document) -> WordFile:
-    """Return an empty A4 Word file, with page numbers, the styles, and the document's
-    properties.
-    """
+    """Return an empty A4 Word file, with its page numbers, styles and properties."""
     word, units = require("docx").Document(), require("docx.shared")
     section, properties = word.sections[0], word.core_properties
     section.page_width, section.page_height = map(units.Inches, _PAGE)
@@ -293,9 +291,7 @@ def _add_contents(word: WordFile, document: Document) -> None:
 
 
 def as_docx(document: Document) -> bytes:
-    """Return the bytes of the Word file for a finished document, whose figures were drawn as
-    PNG.
-    """
+    """Return the Word file of a finished document, whose figures were drawn as PNG."""
     word = _new_file(document)
     prose = Prose(word, document.passages)
     if document.title:

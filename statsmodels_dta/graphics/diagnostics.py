@@ -48,9 +48,7 @@ def _title(results: Results | Estimates, margin: str) -> str:
 
 
 def _require_estimates(results: Results | Estimates) -> None:
-    """Raise ``NotSupportedError`` if every margin is fixed at 0% or 100%, and so has no
-    residuals.
-    """
+    """Refuse a fit that has no residuals, because every margin is fixed at 0% or 100%."""
     if not len(estimates_of(results).problem.active):
         raise NotSupportedError(
             Message(

@@ -45,16 +45,12 @@ class JournalFigure(Figure):
         return positions
 
     def draw(self, renderer: RendererBase) -> None:
-        """Draw the figure, overriding any style that would hide data, with no warnings of
-        glyphs.
-        """
+        """Draw the figure without any style that would hide data, or warnings of glyphs."""
         with showing_data(), ignoring_glyphs():  # ticks are made as the figure is drawn
             super().draw(renderer)
 
     def savefig(self, *args: Any, **options: Any) -> None:
-        """Save the figure as matplotlib does, but with its fonts embedded as TrueType if
-        possible.
-        """
+        """Save the figure as matplotlib does, but embed its fonts as TrueType if possible."""
         fonts = (text.get_fontproperties() for text in self.findobj(Text))
         with showing_data(), embedding_fonts(fonts), ignoring_glyphs():
             super().savefig(*args, **options)

@@ -26,8 +26,7 @@ _MOST_LARGE_PANELS = 15
 
 
 def _density(values: Array, edges: Array, limits: Array) -> Array:
-    """Return the density of the draws ``values`` in each bin of ``edges``, by smoothing a
-    histogram.
+    """Return the density of the draws ``values`` in each bin, from a smoothed histogram.
 
     ``limits`` are the ends of the parameter's possible range. The histogram is extended beyond the
     edges, but not beyond the limits, where the smoothing reflects. So the density does not fall

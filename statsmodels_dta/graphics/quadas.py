@@ -86,8 +86,7 @@ def draw_lights(axes: Axes, x: Numbers, y: Numbers, values: Sequence[str], size:
 def _table(
     data: Table | Results, quadas: Domains | None, study: Column | None
 ) -> tuple[pd.DataFrame, Tool]:
-    """Return the judgements in ``data``, with a column for each domain, and their version of
-    QUADAS.
+    """Return the judgements in ``data``, with a column per domain, and their QUADAS version.
 
     The table is indexed by study. A study has several rows only if its rows in the data were judged
     differently.

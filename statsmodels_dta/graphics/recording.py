@@ -48,9 +48,7 @@ class _Output:
     fonts: Mapping[FontProperties, FontProperties]
 
     def scaled(self, transform: Transform) -> Transform:
-        """Return a recorded ``transform``, changed to give the renderer's units in place of
-        points.
-        """
+        """Return a recorded ``transform``, changed from points to the renderer's units."""
         return transform if self.scale == 1 else transform + Affine2D().scale(self.scale)
 
     def pen(self, recorded: GraphicsContextBase) -> GraphicsContextBase:

@@ -36,9 +36,7 @@ NAIVE = "Reference taken as perfect"
 
 
 def with_naive(results: Fits) -> Fits:
-    """Return a single latent-class fit in a dict with its naive fit, and other results
-    unchanged.
-    """
+    """Return a lone latent-class fit in a dict with its naive fit, and other results as given."""
     if (
         isinstance(results, Mapping | Sequence)
         or (naive := naive_estimates(estimates_of(results))) is None

@@ -1,6 +1,4 @@
-"""Change matplotlib's settings while a figure is drawn, and always restore the user's
-afterwards.
-"""
+"""Change matplotlib's settings while a figure is drawn, and restore the user's afterwards."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
