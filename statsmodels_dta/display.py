@@ -60,6 +60,8 @@ _LEAST_PVALUE, _GREATEST_PVALUE = 0.001, 0.9995
 _USUAL_LEVEL, _ROUNDS_TO_USUAL_LEVEL = 0.05, 0.0495
 #: A few thousand draws estimate a posterior probability only between these limits.
 _LEAST_PROBABILITY, _GREATEST_PROBABILITY = 0.01, 0.99
+#: With more tests than this, a manuscript compares each with one test, and not with every other.
+MOST_WITHOUT_COMPARATOR = 4
 
 
 def in_words(measure: str) -> str:

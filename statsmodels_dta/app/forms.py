@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..display import MEASURE_NAMES, MEASURES, in_words
+from ..display import MEASURE_NAMES, MEASURES, MOST_WITHOUT_COMPARATOR, in_words
 from ..errors import DataError
 from ..extraction.grades import CERTAINTIES, DOMAINS, JUDGED
 from ..extraction.selection import value_key
@@ -45,9 +45,6 @@ _JUDGEMENTS = dict.fromkeys(DOMAINS, _SERIOUS)
 _JUDGEMENTS["publication_bias"] = ["undetected", "strongly suspected"]
 #: The ROC plot starts with at most this many tests, since more are hard to tell apart.
 _TICKED_AT_FIRST = 4
-#: By default, up to this many tests are compared with each other, and more are compared with the
-#: most studied. This only words the menu, and must agree with the review's own rule.
-_MOST_IN_ALL_PAIRS = 4
 
 
 def nothing(state: ReviewState) -> list[Group]:
@@ -247,21 +244,18 @@ def forest(state: ReviewState) -> list[Group]:
     return [Group("Options", options), _appearance(state, "forest", titles)]
 
 
-def _listed(
-    state: ReviewState, keyword: str, items: Sequence[str], is_in: bool = True
-) -> list[Control]:
-    """Return a checkbox for each item, which adds it to a keyword's list or removes it.
+def _unticked_are_listed(state: ReviewState, keyword: str, items: Sequence[str]) -> list[Control]:
+    """Return a checkbox for each item. Unticking one adds the item to a keyword's list.
 
-    A ticked item is in the list. If ``is_in`` is false, it is the unticked items that are in the
-    list.
+    For example, the studies that the user unticks become the list under "exclude".
     """
 
     def change(choices: Choices, is_ticked: bool, item: str) -> Choices:
-        return choices.listing(keyword, item, is_ticked == is_in)
+        return choices.listing(keyword, item, is_in=not is_ticked)
 
     listed = state.choices.texts(keyword)
     return [
-        tick(item, Key(keyword, item), (item in listed) == is_in, partial(change, item=item))
+        tick(item, Key(keyword, item), item not in listed, partial(change, item=item))
         for item in items
     ]
 
@@ -297,7 +291,7 @@ def comparisons(state: ReviewState) -> list[Group]:
     if len(tests) < 2:
         return []
     options = {
-        "": "The most studied" if len(state.tests) > _MOST_IN_ALL_PAIRS else "Each other"
+        "": "The most studied" if len(state.tests) > MOST_WITHOUT_COMPARATOR else "Each other"
     } | _tests(state)
     comparator = str(_for_question(state, state.choices, "comparator") or "")
     against = replace(
@@ -431,7 +425,7 @@ def _with_kind_of_reference(choices: Choices, kind: str) -> Choices:
     """Return the choices with another ``kind`` of reference, and its numbers cleared."""
     for name in _REFERENCE_RANGES:
         choices = choices.entering("priors", name, None)
-    choices = choices.setting("reference", kind == "estimated")
+    choices = choices.setting("reference", True if kind == "estimated" else None)
     return choices.changed(Key(f"{DRAFT}kind of reference"), "" if kind == "estimated" else kind)
 
 
@@ -523,9 +517,11 @@ def left_out(state: ReviewState) -> list[Group]:
     studies, excluded = state.table.studies, state.choices.texts("exclude")
     main = [
         replace(control, label=f"Include {control.label}")
-        for control in _listed(state, "exclude", studies, False)
+        for control in _unticked_are_listed(state, "exclude", studies)
     ]
-    kept = _listed(state, "without", [study for study in studies if study not in excluded], False)
+    kept = _unticked_are_listed(
+        state, "without", [study for study in studies if study not in excluded]
+    )
     hint = "The manuscript also gives the result without those that you untick."
     return [
         Group("In a sensitivity analysis", kept, hint),

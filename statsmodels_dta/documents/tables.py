@@ -18,10 +18,10 @@ from statsmodels.iolib.table import SimpleTable
 
 from .text_layout import PAGE, WIDTH, with_header, without_header
 
-#: The LaTeX for each character that is special or is not ASCII.
+#: The LaTeX for its own special characters, and for common symbols that are not ASCII.
 _LATEX = {
     **{c: "\\" + c for c in "&%$#_{}"},
-    **{c: "{" + c + "}" for c in "[]*"},  # these would extend the row ending before them
+    **{c: "{" + c + "}" for c in "[]*"},  # LaTeX reads \\[ and \\* as part of a row's ending
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}", "–": "--", "—": "---", "−": "$-$", "‘": "`", "’": "'", "“": "``",

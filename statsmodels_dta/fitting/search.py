@@ -5,8 +5,9 @@ The method is given under "The search for a maximum" in ``docs/computation.md``.
 ``x`` holds the *working* parameters, in which the likelihood is maximised. A *batch* is several
 fits at once, each with its own weights on the studies. A fit may have several *rivals*, which are
 climbs from different starts, and ``owner`` gives the fit to which each row belongs. Quadrature
-*rules* are numbered from the coarsest, which is 0. A *coarse copy* of a likelihood has only its
-first two rules, and its maxima need only be near.
+*rules* are numbered from the coarsest, which is 0; negative numbers are smoothed versions of a
+likelihood that has kinks. A *coarse copy* of a likelihood has only its first two rules, and its
+maxima need only be near. A *margin* is one proportion that is modelled, such as sensitivity.
 """
 
 from collections.abc import Callable
@@ -27,9 +28,9 @@ MAXITER = 1000
 _NEAR = 1e-3
 #: The goal at which rival maxima can be compared, on a rule that will be refined.
 _COMPARABLE = 1e-5
-#: The goal of a coarse copy, whose values and gradients disagree; and the most gain that it may
-#: leave.
-_GUIDING, _GUIDED = 1e-4, 5e-3
+#: The goal for a coarse copy, and the most gain that it may leave and be called converged. Its
+#: quadrature is too rough for a tighter goal: its gradient is not exactly that of its values.
+_COARSE_GOAL, _COARSE_CONVERGED = 1e-4, 5e-3
 #: The most that a fit may leave and be called converged: 0.001 standard errors.
 _CONVERGED = 1e-6
 #: The goal of a resample, whose own Monte Carlo error is far larger.
@@ -261,12 +262,17 @@ def _explore(
 
 
 def _needs_more_starts(likelihood: Likelihood, best: Optimum) -> bool:
-    """Return whether the studies are few, or the first maximum may well have rivals."""
-    spare = likelihood.observed.sum(0) - [s.stop - s.start - 1 for s in likelihood.slices]
-    if (
-        min(spare.min(), likelihood.n_studies) < _MANY_STUDIES
-        or (best.gain > (_NEAR if likelihood.n_rules > 1 else _COMPARABLE)).any()
-    ):
+    """Return whether to climb from further starting points, after the first climb to ``best``.
+
+    That is needed if the studies are few, if the first climb did not finish, or if the likelihood
+    judges that it may have other maxima.
+    """
+    slopes = [coefficients.stop - coefficients.start - 1 for coefficients in likelihood.slices]
+    rows_less_slopes = likelihood.observed.sum(0) - slopes  # by margin
+    if min(rows_less_slopes.min(), likelihood.n_studies) < _MANY_STUDIES:
+        return True
+    goal = _NEAR if likelihood.n_rules > 1 else _COMPARABLE
+    if (best.gain > goal).any():
         return True
     return likelihood.may_have_rivals(best.x, best.terms.hessian)
 
@@ -325,7 +331,7 @@ def refine(
         if likelihood.is_slow and rule >= _FIRST_COSTLY_RULE:
             budget, goal = np.where(agreed, 40, 4), np.where(agreed, tolerance, _NEAR)
         if likelihood.is_coarse_copy:
-            budget, goal = np.full(len(rows), 6), np.full(len(rows), _GUIDING)
+            budget, goal = np.full(len(rows), 6), np.full(len(rows), _COARSE_GOAL)
         budget = np.minimum(maxiter - current.iterations, budget)
         result = maximize(
             at_rule, current.x, likelihood.bounds, goal, budget, terms, _mismatch(likelihood)
@@ -333,7 +339,7 @@ def refine(
         result.iterations += current.iterations
         stayed = (np.abs(result.x - current.x).max(1) < _STAYED) | (rule == last)
         best.put(rows, result)
-        left = _GUIDED if likelihood.is_coarse_copy else _CONVERGED
+        left = _COARSE_CONVERGED if likelihood.is_coarse_copy else _CONVERGED
         verified[rows] = agreed & stayed & (result.gain < left)
         going = ~verified[rows] & (result.iterations < maxiter)
         if rule >= _FIRST_COSTLY_RULE:
@@ -383,11 +389,13 @@ def _step_up(
     return terms, error
 
 
-def _abandoned(best: Optimum, owner: Array, verified: Array, rows: Array, spent: Array) -> Array:
+def _abandoned(
+    best: Optimum, owner: Array, verified: Array, rows: Array, had_full_budget: Array
+) -> Array:
     """Return whether to give up each of the rivals in ``rows``.
 
     A rival is given up if it has met a higher one, whereupon its height in ``best`` becomes minus
-    infinity. So is one that has ``spent`` its full budget and is still below a verified maximum.
+    infinity. So is one that ``had_full_budget`` of steps, and is still below a verified maximum.
     """
     order = rows[np.lexsort((-best.terms.total[rows], owner[rows]))]
     met = np.abs(np.diff(np.abs(best.x[order]), axis=0)).max(1, initial=0.0) < _SAME_POINT
@@ -395,4 +403,4 @@ def _abandoned(best: Optimum, owner: Array, verified: Array, rows: Array, spent:
     best.terms.total[twins] = -np.inf  # their heights are from a rule that will be superseded
     leader = np.full(owner.max() + 1, -np.inf)
     np.maximum.at(leader, owner[verified], best.terms.total[verified])
-    return np.isin(rows, twins) | (spent & (best.terms.total[rows] < leader[owner[rows]]))
+    return np.isin(rows, twins) | (had_full_budget & (best.terms.total[rows] < leader[owner[rows]]))

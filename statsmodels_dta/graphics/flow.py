@@ -63,6 +63,7 @@ def _entries(flow: Flow, names: Sequence[str]) -> list[tuple[str, int]]:
     for name in (name for name in names if name in flow.counts):
         words = BOXES[name]
         if name == "duplicates" and any(other in flow.counts for other in REMOVED):
+            # Alone, this count stands for every record that was removed before screening.
             words = "Duplicate records removed"
         entries.append((words, flow.counts[name]))
         entries += [(f"– {part}", count) for part, count in flow.parts.get(name, {}).items()]
@@ -80,7 +81,7 @@ def _add_arm(
     for place, (kept, lost) in zip(places, rows.values(), strict=True):
         layout.boxes[place] = _entries(flow, [kept])
         if lost == ["other_excluded"] and not flow.counts["other_excluded"]:
-            continue  # PRISMA's own diagram has no such box
+            continue  # PRISMA's diagram has no such box, so it is drawn only if it is needed
         beside = _Place(place.row, column + 1)
         layout.boxes[beside] = _entries(flow, lost)
         layout.arrows.append((place, beside))
@@ -115,7 +116,7 @@ def _text(entries: Sequence[tuple[str, int]], inches: float, size: float) -> str
     """Return the text of a box that is ``inches`` wide, with each entry as "words (n = count)"."""
     lines = []
     for words, count in entries:
-        # The count has no spaces while the line is broken, so that it stays whole.
+        # "n===12" stands for "n = 12" during wrapping, so that no line breaks inside it.
         text = wrapped(f"{shortened(words)} (n==={count:,})", inches, size=size)
         lines.append(" = ".join(text.rsplit("===", 1)))
     return "\n".join(lines)
@@ -133,7 +134,8 @@ def draw_flow(flow: Flow, analysed: int) -> Figure:
     size = _SMALL if flow.has_other_methods else FONT
     width = (_WIDTH - _PHASE - _PADDING - (columns - 1) * _ARROW) / columns
     texts = {place: _text(boxes[place], width - 2 * _PADDING, size) for place in boxes}
-    heights = [0.95, *[0.45] * (rows - 2), 0.7]  # the phases' names need this much
+    # The rows must be this tall, in inches, for the labels such as "Screening" at their left.
+    heights = [0.95, *[0.45] * (rows - 2), 0.7]
     for place, text in texts.items():
         needed = 1.3 * size / 72 * (text.count("\n") + 1) + 2 * _PADDING
         heights[place.row] = max(heights[place.row], needed)

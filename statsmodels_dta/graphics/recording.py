@@ -72,7 +72,7 @@ def _frozen(transform: Transform) -> Transform:
 def _measured(text: str, font: FontProperties, file: str) -> tuple[float, float, float]:
     """Return the width, height and descent of ``text`` in ``font``, in points.
 
-    ``file`` is the font's file. It is only part of the cache's key, which needs it because the
+    ``file`` is the font's file. It is used only in the cache's key, which needs it because the
     user's settings decide which file a font's family means.
     """
     return text_to_path.get_text_width_height_descent(text, font, False)
@@ -137,11 +137,13 @@ class _Recorder(RendererBase):
         trans: Transform,
         rgbFace: Colour = None,
     ) -> None:
-        pen, size, place = copy(gc), _frozen(marker_trans), _frozen(trans)
+        pen, of_marker, of_positions = copy(gc), _frozen(marker_trans), _frozen(trans)
 
         def step(out: _Output) -> None:
-            marker = marker_path, out.scaled(size)
-            out.renderer.draw_markers(out.pen(pen), *marker, path, out.scaled(place), rgbFace)
+            marker = marker_path, out.scaled(of_marker)
+            out.renderer.draw_markers(
+                out.pen(pen), *marker, path, out.scaled(of_positions), rgbFace
+            )
 
         self.steps.append(step)
 
@@ -206,8 +208,7 @@ class _Replay(Artist):
 class Recording:
     """A figure that has been drawn once, and can now be given as PDF, SVG or pixels.
 
-    Recording fixes the figure's layout and resolution, and the figure must not be changed
-    afterwards.
+    Recording fixes the figure's layout, so the figure must not be changed afterwards.
     """
 
     def __init__(self, figure: Figure) -> None:

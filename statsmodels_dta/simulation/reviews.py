@@ -172,8 +172,8 @@ class ThresholdDesign(Sampled):
         The location and scale of the marker's logarithm in the median study. Each has a value for
         the diseased, and then a value for the healthy.
     tau, tau_scale, rho
-        The standard deviations of the locations and of the log scales, and the correlation within
-        each of those pairs.
+        The standard deviations of the locations and of the log scales, and the correlation
+        between the diseased and the healthy in each of the two.
     df
         If given, the marker's logarithm is t with these degrees of freedom, and not logistic.
     diseased, healthy
@@ -194,7 +194,10 @@ class ThresholdDesign(Sampled):
 
     @property
     def truth(self) -> dict[str, float]:
-        """The true value of each estimand, by which ``run`` judges the fits."""
+        """The true location and log scale of each group, under the model's names for them.
+
+        A simulation study compares the fitted parameters with these.
+        """
         groups = zip(("diseased", "healthy"), self.location, self.scale, strict=True)
         return {
             name: float(value)
@@ -224,8 +227,8 @@ class ThresholdDesign(Sampled):
         negative = rng.multinomial(n, np.diff(below, prepend=0, append=1)).cumsum(2)
         # Each study reports a random subset of the thresholds.
         study, at = np.nonzero(rng.random((count, len(levels))).argsort(1) < reported[:, None])
-        (missed, cleared), (diseased, healthy) = negative[study, :, at].T, n[study].T
-        table = counts_table(diseased - missed, diseased, cleared, healthy, cutoff=levels[at])
+        (fn, tn), (diseased, healthy) = negative[study, :, at].T, n[study].T
+        table = counts_table(diseased - fn, diseased, tn, healthy, cutoff=levels[at])
         return table.assign(study=study + 1)
 
 

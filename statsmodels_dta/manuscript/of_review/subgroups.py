@@ -104,7 +104,7 @@ def _estimates(paper: Paper, levels: list[Summary], measure: str) -> str:
     return in_a_list(clauses)
 
 
-def _sizes(paper: Paper, regression: Record, name: str) -> str:
+def _variation_sentence(paper: Paper, regression: Record, name: str) -> str:
     """Return a sentence on how the quantity ``name``, such as sensitivity, varied with a covariate.
 
     It gives the estimates if there are any. Otherwise it is "" unless the variation is clear.
@@ -113,7 +113,7 @@ def _sizes(paper: Paper, regression: Record, name: str) -> str:
     test = paper.in_a_sentence(regression.test)
     what = "a trend" if paper.plan.is_trend(regression.covariate) else "a difference"
     evidence = "" if np.isnan(p) else f" ({p_equals(p)} for {what})"
-    # A curve's accuracy shows in its sensitivity at one specificity.
+    # The "accuracy" of an HSROC curve is quoted as its sensitivity at one specificity.
     measure = "sensitivity" if name == "accuracy" else name
     if measure in MARGIN_OF and len(levels) > 1 and (sizes := _estimates(paper, levels, measure)):
         how = "" if measure == name else ", at one specificity on the curves,"
@@ -148,7 +148,8 @@ def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
         tested = [name for name in names if not np.isnan(regression.numbers.get(name, np.nan))]
         clear = [name for name in tested if regression.numbers[name] < paper.alpha]
         sentences += [
-            _sizes(paper, regression, name) for name in (names if len(regressions) == 1 else clear)
+            _variation_sentence(paper, regression, name)
+            for name in (names if len(regressions) == 1 else clear)
         ]
         sentences += _cautions(paper, regression)
         if tested and not clear:

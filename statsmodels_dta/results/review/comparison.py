@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...display import MEASURE_NAMES, PrintedNames
+from ...display import MEASURE_NAMES, MOST_WITHOUT_COMPARATOR, PrintedNames
 from .notes import Note
 from .plan import Plan
 from .record import Kind, Limits, Record
@@ -32,8 +32,6 @@ CONTRASTS = {
 _RATIOS = ("sensitivity_ratio", "specificity_ratio", "relative_odds_ratio")
 #: A joint model's interval may reach this far beyond the range that the two summaries allow.
 MARGIN = 0.02
-#: With more tests than this, the main text compares each with one test, and not with every other.
-_MOST_WITHOUT_COMPARATOR = 4
 
 
 class Contrast(NamedTuple):
@@ -136,6 +134,6 @@ def comparator_of(plan: Plan, mains: Mapping[str, Summary]) -> str | None:
     studies = {test: rows["study"].nunique() for test, rows in compared_rows(plan, mains).items()}
     if plan.comparator in studies and len(studies) > 1:
         return plan.comparator
-    if len(studies) > _MOST_WITHOUT_COMPARATOR:
+    if len(studies) > MOST_WITHOUT_COMPARATOR:
         return max(studies, key=studies.__getitem__)
     return None

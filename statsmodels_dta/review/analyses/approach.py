@@ -146,7 +146,11 @@ class Approach:
         return self
 
     def for_chosen_tables(self) -> "Approach":
-        """Return the approach that summarises a selection of the rows that ``comparable`` gives."""
+        """Return the approach for summarising some of the tables by which tests are compared.
+
+        The head-to-head studies' tables are an example. They are already at about one threshold, so
+        even in a review with thresholds they need only a summary point.
+        """
         return Approach()
 
     def one_table(self) -> Note:
@@ -162,13 +166,14 @@ class Approach:
         return summarise(rows)
 
     def with_priors(self, summary: Summary) -> list[DTAModel]:
-        """Return the models for a posterior of the rows that ``summary`` was offered.
+        """Return the models whose posteriors may replace ``summary``, built on all its usable rows.
 
         Each model has all its random effects, even if maximum likelihood needed a simpler one.
         There are several models only if each measure is modelled alone.
         """
         rows = summary.offered
         groups = "study" if rows["study"].duplicated().any() else None
+        # This model only reads the rows. It is fixed-effect because that accepts so few studies.
         studies = BivariateGLMM.from_formula(
             "~ 1", rows, cov_struct="fixed", groups=groups
         )._studies
@@ -207,7 +212,9 @@ class Approach:
     def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Record:
         """Return the record of a test of whether the subgroups ``names`` of ``column`` differ.
 
-        Each subgroup has its own between-study variance, if that can be estimated.
+        Each subgroup has its own between-study variance, if that can be estimated. Usually one fit
+        gives all three p-values: for sensitivity, for specificity and for both. If a measure has to
+        be fitted alone, the p-value for both is NaN.
         """
         groups = fit_groups(rows, column, names)
         pvalues, notes, variances = [np.nan] * 3, list(groups.notes), "common"

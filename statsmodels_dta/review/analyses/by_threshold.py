@@ -91,7 +91,7 @@ class Thresholds(CommonVariances):
         return float(np.clip(best, levels.min(), levels.max()))
 
     def _pooled(self, rows: pd.DataFrame, at: list[float]) -> Summary:
-        """Return the summary point of rows that have at most one threshold between them.
+        """Return the summary point of rows that all have the same threshold, or none.
 
         A note is added if that is not the first of the wanted thresholds, ``at``.
         """
@@ -137,7 +137,11 @@ class Thresholds(CommonVariances):
         return replace(summary, threshold=at[0], is_prespecified=bool(prespecified))
 
     def with_priors(self, summary: Summary) -> list[DTAModel]:
-        """Return the whole threshold model, or the usual model if ``summary`` has no threshold."""
+        """Return, in a list, the model whose posterior may replace ``summary``.
+
+        It has random locations and scales, even if maximum likelihood could not fit them. If
+        ``summary`` has no threshold, it is the usual model of a summary point.
+        """
         if summary.threshold is None:
             return super().with_priors(summary)
         model = summary.fits[0].model
@@ -163,11 +167,12 @@ class Thresholds(CommonVariances):
         return super().subgroup_effect(rows, column, names)
 
     def comparable(self, main: Summary) -> pd.DataFrame:
-        """Return each study's table nearest to the reported threshold, if it is near enough.
+        """Return the tables by which this test is compared with other tests.
 
-        It is near enough if the fitted sensitivity and specificity there are both within ``NEAR``
-        of those reported. A table at a distant threshold would pass for a difference between the
-        tests.
+        Those are each study's table nearest to the reported threshold, or both tables in a tie. A
+        table is kept only if the fitted sensitivity and specificity at its threshold are both
+        within ``NEAR`` of those reported, since a distant threshold would pass for a difference
+        between the tests. If the test has no threshold model, all its usable tables are returned.
         """
         if main.threshold is None:
             return main.offered

@@ -33,7 +33,7 @@ from ...results.review.rows import FEWEST, NEAR, largest_tables
 from ...results.review.summary import Summary
 from ...system.progress import Progress
 from .approach import Approach, Compared, network_of
-from .differences import allowed_by, as_sound_as, has_few_errors
+from .differences import allowed_by, checked_against_summaries, has_few_errors
 from .margins import Counts
 from .posteriors import Reporter
 
@@ -121,7 +121,7 @@ class _Comparer:
         )
         if self.plan.has_curves:
             return comparison
-        return as_sound_as(comparison, self.mains[versus], self.mains[test])
+        return checked_against_summaries(comparison, self.mains[versus], self.mains[test])
 
     def _needs_summaries(self, direct: Comparison, shared: Mapping[str, pd.DataFrame]) -> bool:
         """Return whether to check ``direct`` against each test's summary in the same studies.
@@ -161,7 +161,9 @@ class _Comparer:
             and not self.plan.has_curves
             and self._needs_summaries(direct, shared)
         ):
-            direct = as_sound_as(direct, *(self._summary(name, shared[name]) for name in shared))
+            direct = checked_against_summaries(
+                direct, *(self._summary(name, shared[name]) for name in shared)
+            )
         return replace(direct, baseline=overall)
 
     def pair(self, whole: Compared, versus: str, test: str) -> list[Comparison]:

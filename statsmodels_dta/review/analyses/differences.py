@@ -1,8 +1,9 @@
-"""Keep the difference between two tests as sound as their two summaries.
+"""Compare two tests from their separate summaries, where a joint model's interval will not do.
 
 Where a measure has few errors, a joint model's Wald interval can be uselessly wide, or absent,
 although each test's own summary is precise. The difference is then found from the two summaries, by
-recovering each summary's variance from its own limits (the square-and-add method).
+recovering each summary's variance from its own limits (the square-and-add method). That takes the
+summaries as independent, even if some studies assessed both tests.
 
 Throughout, ``second`` is set against ``first``, so a difference is second minus first. ``Limits``
 holds an estimate with the limits of its interval.
@@ -65,7 +66,8 @@ def _pvalue(first: Summary, second: Summary, measure: str) -> float:
     """Return the alpha at which the interval of the difference in ``measure`` just reaches zero.
 
     At each alpha, the *reach* is the distance from the estimate to the limit that faces zero. The
-    normal score is interpolated between reaches.
+    normal score is interpolated between reaches. If no interval reaches zero, the result is the
+    smallest alpha that was tried, which is an upper bound on the p-value.
     """
     estimate = second.limits(measure).estimate - first.limits(measure).estimate
     scores, reaches = [0.0], [0.0]
@@ -81,9 +83,10 @@ def _pvalue(first: Summary, second: Summary, measure: str) -> float:
 
 
 def has_few_errors(rows: pd.DataFrame, measure: str) -> bool:
-    """Return whether errors in ``measure`` are rare in ``rows``, or else right results are.
+    """Return whether at least half the studies have at most one false result on ``measure``.
 
-    That is so if at least half the studies have at most one result of the rarer kind.
+    For a measure near 0%, it is the true results that are counted, since those are then the rare
+    ones.
     """
     return Counts.of(rows, MARGIN_OF[measure]).is_sparse
 
@@ -114,7 +117,9 @@ def _from_summaries(
     )
 
 
-def as_sound_as(comparison: Comparison, first: Summary, second: Summary) -> Comparison:
+def checked_against_summaries(
+    comparison: Comparison, first: Summary, second: Summary
+) -> Comparison:
     """Return a joint model's comparison, or one from the two summaries if they are sounder.
 
     ``first`` is the summary of the test that the other is set against. The model's interval is in
