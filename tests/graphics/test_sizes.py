@@ -13,6 +13,7 @@ from support import bivariate, drawn, load
 import statsmodels_dta as dta
 from statsmodels_dta.declarations import Job
 from statsmodels_dta.documents.document import Undrawn
+from statsmodels_dta.documents.pictures import drawing_a_report
 from statsmodels_dta.extraction.flow import read_flow
 from statsmodels_dta.graphics.adjustments import Adjustments, adjust_forest, adjust_plane
 from statsmodels_dta.graphics.flow import draw_flow
@@ -158,7 +159,8 @@ def test_a_test_looks_the_same_throughout_a_manuscript():
     ).unprinted()
     looks, counts = {}, {}
     for block in (block for part in document.parts for block in part.every(Undrawn)):
-        pages = block.draw()
+        with drawing_a_report():
+            pages = block.draw()
         for figure in pages if isinstance(pages, list) else [pages]:
             if block.key.startswith("forest"):
                 colour = to_hex(drawn(figure, "studies")[0].get_facecolor()[0])
