@@ -18,6 +18,8 @@ _USUAL = {
     "exog": "A table of covariate values, with a row for each estimate.",
     "params": "On the scale of the results' ``params``.",
 }
+#: The Parameters section of a docstring.
+_PARAMETERS = re.compile(r"Parameters\n-+\n(.*?)\n\n", re.S)
 
 
 def _completed(text: str, meanings: Mapping[str, str]) -> str:
@@ -37,6 +39,15 @@ def _completed(text: str, meanings: Mapping[str, str]) -> str:
     return inspect.cleandoc(text).replace("Returns\n---", "\n".join([*lines, "", "Returns\n---"]))
 
 
+def _meanings(text: str) -> dict[str, str]:
+    """Return the description of each parameter in the docstring ``text``."""
+    meanings: dict[str, str] = {}
+    if section := _PARAMETERS.search(text):
+        for names, meaning in re.findall(r"^(\S.*)((?:\n .*)+)", section[1], re.M):
+            meanings |= dict.fromkeys(names.split(", "), " ".join(meaning.split()))
+    return meanings
+
+
 def _taken(function: Callable[..., object]) -> list[str]:
     """Return the names of the parameters that a user may pass to ``function``."""
     return [
@@ -49,20 +60,29 @@ def usual_parameters(function: Function) -> Function:
 
     The function is returned with its Parameters section in the order of its signature.
     """
-    text, meanings = inspect.cleandoc(function.__doc__ or ""), dict(_USUAL)
-    if section := re.search(r"Parameters\n-+\n(.*?)\n\n", text, re.S):
-        text = text.replace(section[0], "")
-        for names, meaning in re.findall(r"^(\S.*)((?:\n .*)+)", section[1], re.M):
-            meanings |= dict.fromkeys(names.split(", "), " ".join(meaning.split()))
-    function.__doc__ = _completed(text, {name: meanings.get(name, "") for name in _taken(function)})
+    return _describing(function, _USUAL)
+
+
+def _describing(function: Function, usual: Mapping[str, str]) -> Function:
+    """Return ``function``, with the ``usual`` words for any parameter that it does not describe."""
+    text = inspect.cleandoc(function.__doc__ or "")
+    meanings = {**usual, **_meanings(text)}
+    in_order = {name: meanings.get(name, "") for name in _taken(function)}
+    function.__doc__ = _completed(_PARAMETERS.sub("", text, count=1), in_order)
     return function
+
+
+def describe_as_in_class(method: Callable[..., object], model: type) -> None:
+    """Give ``method`` the words of the class ``model`` for each keyword that they share."""
+    _describing(method, _meanings(inspect.cleandoc(model.__doc__ or "")))
 
 
 def formula_docstring(serves: str, **descriptions: str) -> Callable[[Function], Function]:
     """Return a decorator that writes the docstring of a model's ``from_formula``.
 
     ``serves`` says which parts of the model get the covariates on the formula's right side.
-    ``descriptions`` describes any keyword for which the usual words would be wrong.
+    ``descriptions`` describes any keyword for which the usual words would be wrong. The keywords
+    that the model's constructor takes too are described later, by ``describe_as_in_class``.
     """
     usual = {
         "formula": 'Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found '
@@ -73,9 +93,10 @@ def formula_docstring(serves: str, **descriptions: str) -> Callable[[Function], 
     }
 
     def document(method: Function) -> Function:
-        meanings = dict.fromkeys(_taken(method), "As in the class.")
-        for name in [name for name in meanings if name.endswith("_formula")]:
-            meanings[name] = "Its own covariates, in place of the right side."
+        meanings = dict.fromkeys(
+            (name for name in _taken(method) if name.endswith("_formula")),
+            "The covariates of that part of the model, in place of the formula's right side.",
+        )
         model = method.__qualname__.partition(".")[0]
         text = f"Build the model from a formula and a table.\n\nReturns\n-------\n{model}"
         method.__doc__ = _completed(

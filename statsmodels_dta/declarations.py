@@ -150,7 +150,7 @@ OF_PROJECT = {
     "quadas_file": Key(
         Topic.FILES,
         TEXT,
-        flag=Flag("a table of QUADAS-2 judgements, to join by study label", metavar="FILE"),
+        flag=Flag("a table of QUADAS judgements, to join by study label", metavar="FILE"),
     ),
     "sheet": _of_reading(
         either(_SHEET, list_of("a list", _SHEET)),

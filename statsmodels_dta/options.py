@@ -242,7 +242,7 @@ class Options:
             table_of('{ rob_PS = "Selection" }', TEXT),
             "“{value}” judges {name}",
             Flag(
-                "QUADAS-2 headers that are not recognised, as in rob_PS=Selection",
+                "QUADAS headers that are not recognised, as in rob_PS=Selection",
                 metavar="DOMAIN=HEADER",
                 type=flags.pair,
                 gather=dict,
@@ -644,7 +644,7 @@ class Options:
 
     @property
     def quadas_headers(self) -> Mapping[str, Hashable] | None:
-        """The columns of QUADAS-2 judgements by domain, if the user named them; otherwise None."""
+        """The columns of QUADAS judgements by domain, if the user named them; otherwise None."""
         return self.quadas if isinstance(self.quadas, Mapping) else None
 
     @property

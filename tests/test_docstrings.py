@@ -102,3 +102,11 @@ def test_a_model_offers_only_the_members_in_the_reference(model):
     listed = set(re.findall(r"\w+", reference.partition("## DTAResults")[0]))
     offered = {name for name in dir(model) if not name.startswith("_")}
     assert offered - set(dir(GenericLikelihoodModel)) <= listed
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+def test_from_formula_describes_each_of_its_keywords(model):
+    lines = section(inspect.getdoc(model.from_formula), "Parameters").splitlines()
+    names = [i for i, line in enumerate(lines) if not line.startswith(" ")]
+    described = ", ".join(lines[i] for i in names if lines[i + 1].strip()).split(", ")
+    assert set(described) == set(inspect.signature(model.from_formula).parameters) - {"unknown"}

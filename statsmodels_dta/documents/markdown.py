@@ -113,8 +113,10 @@ def _tokens(passage: Passage) -> list[Token]:
             if typed > expected:
                 token.attrSet("value", typed)
             last_numbers[token.level] = max(typed, expected)
-        elif token.type == "fence" and len(token.info.split()) > 1:  # not a language's name
-            token.content, token.info = f"{token.info}\n{token.content}", ""
+        elif token.type == "fence":
+            token.content = token.content.replace("  \n", "\n")  # it needs no explicit breaks
+            if len(token.info.split()) > 1:  # that is its first line, and not a language's name
+                token.content, token.info = f"{token.info}\n{token.content}", ""
         for image in (inner for inner in token.children or () if inner.type == "image"):
             image.type, image.content = "text", f"![{image.content}]({image.attrGet('src')})"
     return tokens

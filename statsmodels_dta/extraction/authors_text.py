@@ -20,15 +20,24 @@ _PREFACE = (
     "[links](https://example.org) and ### subheadings. Comments such as this are not printed.\n"
     "To print a search strategy exactly, put a line of three backticks above it and below it."
 )
-#: A block between two lines of backticks, which is printed exactly. No line in it is a heading.
-EXACT = re.compile(r"^ {0,3}```[^`\n]*\n(?:(?!<!--).*\n)*? {0,3}```[ \t]*$", re.MULTILINE)
+#: A block between two lines of backticks, which is printed exactly. Nothing in it is a heading or a
+#: comment. It cannot reach past a gap's heading and prompt, in case it was left unclosed.
+EXACT = re.compile(
+    r"^ {0,3}```[^`\n]*\n(?:(?!##.*\n\s*\n<!--).*\n)*? {0,3}```[ \t]*$", re.MULTILINE
+)
 _HEADING = re.compile(r"^ {0,3}(?:#[ \t]|##(?!#)).*$", re.MULTILINE)
-_COMMENT = re.compile(r"<!--((?:(?!<!--).)*?)-->", re.DOTALL)
+#: A comment, whose text is the first group; or an exact block, within which none is looked for.
+_COMMENT_OR_EXACT = re.compile(rf"<!--((?:(?!<!--)[\s\S])*?)-->|{EXACT.pattern}", re.MULTILINE)
 
 
 def heading_key(heading: str) -> str:
     """Return a heading without the case, spacing and marks that make no difference to it."""
     return " ".join(heading.split()).strip("#*_: ").casefold()
+
+
+def _comments(text: str) -> list[re.Match[str]]:
+    """Return a match for each comment that is outside any block of exact text."""
+    return [match for match in _COMMENT_OR_EXACT.finditer(text) if match[1] is not None]
 
 
 class Section(NamedTuple):
@@ -47,12 +56,15 @@ class Section(NamedTuple):
     @property
     def passage(self) -> str:
         """The authors' Markdown, without any comments."""
-        return _COMMENT.sub("", self.body).strip()
+        text = self.body
+        for comment in reversed(_comments(text)):
+            text = text[: comment.start()] + text[comment.end() :]
+        return text.strip()
 
     @property
     def comments(self) -> list[str]:
         """The text of each comment in the section, on one line."""
-        return [" ".join(comment.split()) for comment in _COMMENT.findall(self.body)]
+        return [" ".join(comment[1].split()) for comment in _comments(self.body)]
 
 
 def decoded_text(content: bytes, name: str) -> str:
@@ -118,7 +130,7 @@ def with_passage(text: str, heading: str, passage: str) -> str:
     for section in sections_of(text):
         body = section.body
         if heading_key(section.line) == heading_key(heading):
-            comments = [match[0] for match in _COMMENT.finditer(body)]
+            comments = [match[0] for match in _comments(body)]
             comments = [comment for comment in comments if comment not in passage]
             body = "\n\n".join(["", *comments, *filter(None, [passage]), ""])
             passage = ""  # a second heading of the same name is left empty

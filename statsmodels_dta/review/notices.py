@@ -35,9 +35,13 @@ def _of_model(main: Summary, has_others: bool) -> Notice | None:
     beyond the studies' thresholds. ``has_others`` says whether the review has other tests.
     """
     summary = main.by_likelihood
-    parts = [f"Test {main.test!r}: ", worded(summary.notes)]
+    parts = [f"Test {main.test!r}: "]
     if main.replaced is not None:
-        parts.append(" The tables report a Bayesian posterior in its place.")
+        parts.append(
+            "The tables report a Bayesian posterior. What follows is of the fit by maximum "
+            "likelihood, which it replaces. "
+        )
+    parts.append(worded(summary.notes))
     if summary.threshold is not None:
         is_beyond = summary.noted(Remark.BEYOND_THE_STUDIES)
         return Notice(Message(*parts), UnreliableEstimateWarning) if is_beyond else None

@@ -70,7 +70,7 @@ class Review:
         Proportions at which to give the expected results among 1,000 patients, or a dict of them
         by question.
     quadas
-        A dict that maps QUADAS-2 domains, such as "rob_PS", to headers that are not recognised.
+        A dict that maps QUADAS domains, such as "rob_PS", to headers that are not recognised.
         It may instead be a separate table of judgements, or its path, to be joined by study label.
     study
         The column of the studies' labels. Rows with the same label are one study.
@@ -292,8 +292,10 @@ class Review:
         Returns
         -------
         DataFrame
-            A row for each test: studies, patients, model, accuracy, and the results at each
-            prevalence.
+            A row for each test. ``studies``, ``tables``, ``diseased`` and ``healthy`` count its
+            evidence, and ``model``, ``estimation`` and ``note`` say how it was summarised. Then
+            come ``sensitivity``, ``specificity``, ``lr_pos``, ``lr_neg`` and ``dor``, each with
+            ``_lower`` and ``_upper``, and the results at any prevalence that was given.
         """
         return self._table("summary_of_findings")
 

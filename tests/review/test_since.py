@@ -186,3 +186,11 @@ def test_another_level_and_another_count_of_old_studies_are_named(first, tmp_pat
     text = whats_new(out)
     assert "earlier intervals are at the 95% level, and the present ones at the 90%" in text
     assert "not because of the studies" not in text  # the new studies moved every result too
+
+
+def test_a_change_of_method_is_named(tmp_path):
+    two = table(tp=[80, 45], fp=[10, 30], fn=[20, 5], tn=[90, 70])
+    first = dta.Review(two[:1]).write(tmp_path / "first", "svg")
+    text = whats_new(dta.Review(two).write(tmp_path / "second", "svg", since=first))
+    assert "was one study's own result, and this one is a Bayesian summary" in text
+    assert "less uncertain (as one study's own result), and is now very uncertain (as a" in text

@@ -159,6 +159,7 @@ def test_one_passage_is_replaced_and_the_rest_is_kept():
 
 def test_a_search_strategy_is_printed_exactly_or_with_a_warning(folder):
     search = ["exp *Appendicitis/ or appendic*.tw.", "## p*ediatric OR an*emia", "5. #1 AND #2"]
+    search += ["<!-- run twice -->", "#2 NOT animals"]
     passage = "\n".join(["```", *search, "```", "", "1. one", "5. five", "", "See [1](2019)."])
     references = "Ash A. First paper.\nBeech B. Second paper."
     name = "Search and data extraction"
@@ -167,6 +168,7 @@ def test_a_search_strategy_is_printed_exactly_or_with_a_warning(folder):
     for text in (page_text(folder), word_text(folder)):
         assert " ".join(search) in text and "See [1](2019)." in text
     page = (folder / "report.html").read_text("utf-8")
+    assert "twice --&gt;\n#2 NOT" in page
     assert '<li value="5">five' in page and "First paper.<br" in page
     write_under(folder, {"Definitions": search[0], "Rationale": "<!-- never closed"})
     with pytest.warns(dta.DTAWarning) as caught:

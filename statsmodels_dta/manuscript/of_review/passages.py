@@ -107,7 +107,7 @@ def _why_unprinted(section: Section, filling: Filling) -> str:
 def _misprints(gap: Gap, passage: str) -> list[str]:
     """Return a note on each way in which a passage will not print as its authors probably meant."""
     where, notes = f"Under “{gap.name}” in {TEXT_FILE}", []
-    if "<!--" in passage:
+    if "<!--" in EXACT.sub("", passage):
         notes.append(f"{where}, a <!-- has no --> to close it, so what follows it is printed.")
     searches = [line for line in EXACT.sub("", passage).splitlines() if _SEARCH_SYNTAX.search(line)]
     for line in searches:

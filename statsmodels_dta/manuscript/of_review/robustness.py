@@ -271,7 +271,8 @@ def say_of_studies(document: Document, paper: Paper) -> Paragraph:
         test for test in others if any(map(moves, checks_named(paper, _OF_STUDIES, test)))
     ]:
         sentences.append(
-            f"Of the other tests, such analyses moved {paper.in_a_sentence(*changed)}."
+            "Among the other tests, leaving studies out or counting them differently changed the "
+            f"results for {paper.in_a_sentence(*changed)}."
         )
     if paper.main and not any(check.model for check in paper.summaries(Kind.SENSITIVITY)):
         sentences.append("No sensitivity analysis could be done.")

@@ -171,9 +171,12 @@ def _finding_sentences(paper: Paper, update: Update, of_finding: Sequence[Change
                 outside.append(name)
     because = _because(update, [cause for change in of_finding for cause in change.causes])
     sentences = [f"For {subject}, {', and '.join(clauses)}{because}."]
+    methods = of_finding[0].methods
     if outside:
         verb = "lies" if len(outside) == 1 else "each lie"
         sentences.append(f"Its {in_a_list(outside)} now {verb} outside the earlier interval.")
+    if methods:
+        sentences.append(f"The earlier result was {methods[0]}, and this one is {methods[1]}.")
     return sentences
 
 
@@ -227,10 +230,11 @@ def _conclusions_sentences(paper: Paper, update: Update) -> list[str]:
     ):
         assert change.then and change.then.conclusion and change.now and change.now.conclusion
         because = _because(update, change.conclusion_causes, change.causes)
-        sentences.append(
-            f"{capitalised(_about(paper, change.now))} was {change.then.conclusion.value}, and is "
-            f"now {change.now.conclusion.value}{because}."
-        )
+        then, now = change.then.conclusion.value, change.now.conclusion.value
+        if change.methods:  # the method may explain the change, as when one study becomes two
+            then, now = f"{then} (as {change.methods[0]})", f"{now} (as {change.methods[1]})"
+        subject = capitalised(_about(paper, change.now))
+        sentences.append(f"{subject} was {then}, and is now {now}{because}.")
     sentences = list(dict.fromkeys(sentences))
     if not sentences:
         return ["None of the analyses that are in both versions reached a different conclusion."]
@@ -269,6 +273,9 @@ def _add_results(document: Document, paper: Paper, update: Update) -> None:
         then, now = (f"{r.studies:,}" if r else "–" for r in (change.then, change.now))
         causes = capitalised(in_a_list(cause.value for cause in change.causes)) or "–"
         line = [label, then, _shown(change.then), now, _shown(change.now), causes]
+        if change.methods:
+            line[2] += f", as {change.methods[0]}"
+            line[4] += f", as {change.methods[1]}"
         if has_software:
             line.insert(3, _shown(change.reanalysed))
         lines.append(line)

@@ -44,8 +44,14 @@ class _Result(NamedTuple):
 _RESULTS = {
     "sensitivity": (_Result("True positives", "tp"), _Result("False negatives (missed)", "fn")),
     "specificity": (_Result("True negatives", "tn"), _Result("False positives", "fp")),
-    "ppv": (_Result("Positive results that are right", "tp"), _Result("And wrong", "fp")),
-    "npv": (_Result("Negative results that are right", "tn"), _Result("And wrong", "fn")),
+    "ppv": (
+        _Result("Positive results that are right", "tp"),
+        _Result("Positive results that are wrong", "fp"),
+    ),
+    "npv": (
+        _Result("Negative results that are right", "tn"),
+        _Result("Negative results that are wrong", "fn"),
+    ),
 }
 
 

@@ -215,15 +215,17 @@ class DTAModel(LikelihoodMethods, Answers):
         disp
             Print a line on convergence.
         cov_type
-            "composite" or "opg" for a composite likelihood and "nonrobust" for the rest; or for
-            any, "sandwich" (also "HC0"), "cluster" or "bootstrap".
+            The kind of covariance. The default suits the likelihood: it is "nonrobust" for a full
+            likelihood, and "composite" or "opg" for a composite one. Every model also takes
+            "sandwich" (or "HC0"), "cluster" and "bootstrap".
         cov_kwds
             For the bootstrap: ``nrep`` (1,000), ``seed``, ``n_jobs`` and ``progress``. For
             clusters: ``groups``, a column's name or its values, and ``use_correction`` (True).
         use_t
             Use t and F in place of z and chi-square.
         small_sample
-            Correct every interval, test and region for few studies.
+            Correct every interval, test and region for few studies. Pass True for any result that
+            you report, since the default intervals are too narrow unless there are many studies.
 
         Returns
         -------

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from ..._docstrings import describe_as_in_class
 from ...messages import MODEL_NAMES
 
 Model = TypeVar("Model", bound=type)
@@ -15,11 +16,13 @@ MODELS: dict[str, type[Any]] = {}
 def register(name: str) -> Callable[[Model], Model]:
     """Return a class decorator that lists a model under ``name``.
 
+    It also completes the docstring of the model's ``from_formula``.
     Saved files hold the name of the model's class, so that must never change.
     """
 
     def add(model: Model) -> Model:
         MODELS[name], MODEL_NAMES[model.__name__] = model, name
+        describe_as_in_class(vars(model)["from_formula"].__func__, model)
         return model
 
     return add

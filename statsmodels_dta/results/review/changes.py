@@ -11,13 +11,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .record import Kind, Limits
+from .record import BAYES, FIXED, LIKELIHOOD, SINGLE, Kind, Limits
 
 #: The ways in which a study can have changed.
 ADDED, REMOVED, CORRECTED, RENAMED = "added", "removed", "corrected", "renamed"
 #: The ways in which a result can compare with the earlier version. ``UNRECORDED`` is needed because
 #: a folder of version 0.3 did not record every kind of result.
 NEW, GONE, CHANGED, UNCHANGED, UNRECORDED = "new", "gone", "changed", "unchanged", "not recorded"
+#: The ways to summarise a test whose intervals mean different things, with the words for each.
+METHODS = {
+    SINGLE: "one study's own result",
+    FIXED: "a fixed-effect summary",
+    BAYES: "a Bayesian summary",
+    LIKELIHOOD: "a random-effects summary by maximum likelihood",
+}
 
 
 class Cause(Enum):
@@ -80,6 +87,8 @@ class Result(NamedTuple):
         Whether a comparison uses only the studies that assessed both tests.
     covariate
         The covariate of a subgroup or a regression.
+    method
+        For a main result, one of the keys of ``METHODS``. Otherwise it is "".
     """
 
     id: str
@@ -95,6 +104,7 @@ class Result(NamedTuple):
     versus: str = ""
     is_direct: bool = False
     covariate: str = ""
+    method: str = ""
 
 
 class Change(NamedTuple):
@@ -130,6 +140,14 @@ class Change(NamedTuple):
     def measure(self) -> str:
         """The name of the result's measure, such as "sensitivity"."""
         return self.result.measure
+
+    @property
+    def methods(self) -> tuple[str, str] | None:
+        """The words for the earlier and the present method, or None unless they differ."""
+        if self.then is None or self.now is None:
+            return None
+        then, now = self.then.method, self.now.method
+        return (METHODS[then], METHODS[now]) if then and now and then != now else None
 
     @property
     def has_new_conclusion(self) -> bool:

@@ -17,7 +17,7 @@ from ...manuscript.parts.variation import ASYMMETRIC
 from ...options import MARGIN_OF, subject_name
 from ...results.review.changes import Conclusion, Result
 from ...results.review.comparison import CONTRASTS, Comparison
-from ...results.review.record import Kind, Limits, Record
+from ...results.review.record import FIXED, LIKELIHOOD, SINGLE, Kind, Limits, Record
 from ...results.review.sensitivity import MAIN, is_new, moves
 from ...results.review.summary import ENDS, Summary
 from .renamed_tests import renamed_result
@@ -52,6 +52,11 @@ def conclusion_of(kind: Kind, measure: str, limits: Limits, alpha: float) -> Con
     if kind is Kind.FUNNEL and measure == "pvalue":
         return Conclusion.ASYMMETRIC if limits.estimate < ASYMMETRIC else Conclusion.SYMMETRIC
     return None
+
+
+def _method(model: str, estimation: str) -> str:
+    """Return the key in ``METHODS`` for a main result with this ``model`` and ``estimation``."""
+    return model if model in (SINGLE, FIXED) else estimation
 
 
 def _with_intervals(numbers: Mapping[str, float]) -> dict[str, Limits]:
@@ -133,6 +138,8 @@ def results_of(records: Iterable[Record], alpha: float) -> list[Result]:
                 threshold=source.threshold if source and source.is_prespecified else None,
                 covariate=record.covariate,
             )
+            if record.kind is Kind.MAIN:
+                result = result._replace(method=_method(record.model, record.estimation))
             if isinstance(record, Comparison):
                 result = result._replace(versus=record.versus, is_direct=record.is_direct)
             results.append(result)
@@ -181,7 +188,10 @@ def _in_tables(saved: Json) -> Iterator[Result]:
         is_chosen = line.get("threshold") in chosen.get(name, ())
         for measure in MARGIN_OF:
             main = result(line, Kind.MAIN, MAIN, measure)
-            yield main._replace(threshold=line["threshold"] if is_chosen else None)
+            yield main._replace(
+                threshold=line["threshold"] if is_chosen else None,
+                method=_method(line["model"], line.get("estimation") or LIKELIHOOD),
+            )
         if not is_chosen:
             yield result(line, Kind.MAIN, MAIN, "threshold")
     for line in (line for line in saved["comparisons"] if line["measure"] in _QUOTED):
@@ -231,6 +241,7 @@ def from_tables(
         results[(*subject(result), result.versus, result.is_direct)] = match._replace(
             limits=result.limits,
             studies=result.studies,
+            method=result.method,
             conclusion=conclusion_of(result.kind, result.measure, result.limits, alpha),
         )
     return list(results.values())
