@@ -87,6 +87,8 @@ def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float 
     The steps end when they are short and gain less than ``tolerance``. The default is enough to
     place nodes, which need not be centred exactly.
     """
+    if factor.shape[-1] == 2:
+        return _mode_of_two_effects(integrand, factor, tolerance)
     identity, transpose = np.eye(factor.shape[-1]), factor.swapaxes(1, 2)
     slope, precision = integrand.guess()
     curvature = identity + (transpose * precision[:, None]) @ factor
@@ -101,6 +103,42 @@ def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float 
         if not (((step * gradient).sum(1) > tolerance) | (length[:, 0] > _SHORT_STEP)).any():
             break
     return np.concatenate([mode[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
+
+
+def _mode_of_two_effects(integrand: ConcaveIntegrand, factor: Array, tolerance: float) -> Array:
+    """Take the steps of ``posterior_mode`` for two effects, with each matrix written out by entry.
+
+    Without this, the posterior of a threshold model with random scales takes a quarter longer
+    (14.5 seconds for 11.5, on the hba1c review).
+
+    The lower triangular ``factor`` is ``[[a, 0], [b, c]]``, and the two coordinates are ``u`` and
+    ``v``. Each Newton step is solved by eliminating ``v``. The first step goes the whole way to
+    the mode of the integrand's quadratic approximation.
+    """
+    a, b, c = factor[:, 0, 0], factor[:, 1, 0], factor[:, 1, 1]
+    aa, bb, bc, cc = a * a, b * b, b * c, c * c
+    effects, u, v = np.zeros((2, len(a))), 0.0, 0.0
+    slope, precision = integrand.guess()
+    for steps_taken in range(100):
+        first_slope, second_slope = slope.T
+        first_precision, second_precision = np.minimum(precision, 1e13).T
+        gradient_u, gradient_v = a * first_slope + b * second_slope - u, c * second_slope - v
+        curvature_v = 1 + cc * second_precision
+        coupling = bc * second_precision / curvature_v
+        curvature_u = 1 + aa * first_precision + bb * second_precision / curvature_v  # without v
+        step_u = (gradient_u - coupling * gradient_v) / curvature_u
+        step_v = gradient_v / curvature_v - coupling * step_u
+        moves = np.array([a * step_u, b * step_u + c * step_v])
+        length = np.maximum(*np.abs(moves))
+        share = damping(length) if steps_taken > 0 else 1.0
+        u, v, effects = u + share * step_u, v + share * step_v, effects + share * moves
+        gain = step_u * gradient_u + step_v * gradient_v
+        if steps_taken > 0 and not ((gain > tolerance) | (length > _SHORT_STEP)).any():
+            break
+        slope, precision = integrand.slopes(effects.T)
+    spread_u, spread_v = 1 / np.sqrt(curvature_u), 1 / np.sqrt(curvature_v)
+    entries = [[u, spread_u, np.zeros_like(a)], [v, -coupling * spread_u, spread_v]]
+    return np.array(entries).transpose(2, 0, 1).copy()
 
 
 def damping(length: Array) -> Array:
