@@ -93,3 +93,14 @@ def test_the_uncorrected_interval_is_that_of_a_plain_fit():
     text = " ".join(review.summary().split())
     assert f"uncorrected likelihood interval was {plain.lower:.1%} to {plain.upper:.1%}" in text
     assert "Our intervals are wider than the uncorrected ones because" in text
+
+
+def test_the_uncorrected_interval_says_when_a_margin_was_pooled():
+    data = pd.DataFrame(
+        {"tp": [50, 0, 9], "fp": [900, 40, 22], "fn": [3, 0, 0], "tn": [250, 70, 14]}
+    )
+    checks = dta.Review(data).sensitivity_analyses().set_index("analysis")
+    line = checks.loc["Uncorrected likelihood interval"]
+    close(line["sensitivity"], 59 / 62, 1e-6)
+    assert "variation in sensitivity cannot be estimated" in line["note"]
+    assert "its counts were pooled" in line["note"]

@@ -170,7 +170,8 @@ def _uncorrected(by_likelihood: Summary) -> list[Summary]:
         else results
         for results in by_likelihood.fits
     ]
-    summary = replace(by_likelihood, fits=fits, notes=[Remark.AS_IF_KNOWN.of()])
+    pooled = by_likelihood.noted(Remark.POOLED, Remark.PARTLY_POOLED)
+    summary = replace(by_likelihood, fits=fits, notes=[Remark.AS_IF_KNOWN.of(), *pooled])
     return [_check(names.UNCORRECTED, summary, by_likelihood)]
 
 
