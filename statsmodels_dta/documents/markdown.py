@@ -114,7 +114,8 @@ def _tokens(passage: Passage) -> list[Token]:
                 token.attrSet("value", typed)
             last_numbers[token.level] = max(typed, expected)
         elif token.type == "fence":
-            token.content = token.content.replace("  \n", "\n")  # it needs no explicit breaks
+            # Two spaces mark a line break in prose, but an exact block would print them.
+            token.content = token.content.replace("  \n", "\n")
             if len(token.info.split()) > 1:  # that is its first line, and not a language's name
                 token.content, token.info = f"{token.info}\n{token.content}", ""
         for image in (inner for inner in token.children or () if inner.type == "image"):

@@ -33,6 +33,9 @@ from .quadrature import Grid, normal_grid
 _CHUNK = 48_000
 #: The search for a mode goes on while a step moves some effect by more than this.
 _SHORT_STEP = 0.02
+#: A search for a mode caps the precision of the data here. Beside a larger one, the random effect's
+#: own precision of 1 would be lost in rounding, and the curvature could become singular.
+MAX_PRECISION = 1e13
 
 
 class Integrand(Protocol):
@@ -96,7 +99,7 @@ def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float 
     for _ in range(100):
         slope, precision = integrand.slopes(tiny_matrices.times(factor, mode))
         gradient = tiny_matrices.times(transpose, slope) - mode
-        curvature = identity + (transpose * np.minimum(precision, 1e13)[:, None]) @ factor
+        curvature = identity + (transpose * np.minimum(precision, MAX_PRECISION)[:, None]) @ factor
         step = tiny_matrices.solve(curvature, gradient)
         length = np.abs(tiny_matrices.times(factor, step)).max(1, keepdims=True)
         mode = mode + step * damping(length)
@@ -121,7 +124,7 @@ def _mode_of_two_effects(integrand: ConcaveIntegrand, factor: Array, tolerance: 
     slope, precision = integrand.guess()
     for steps_taken in range(100):
         first_slope, second_slope = slope.T
-        first_precision, second_precision = np.minimum(precision, 1e13).T
+        first_precision, second_precision = np.minimum(precision, MAX_PRECISION).T
         gradient_u, gradient_v = a * first_slope + b * second_slope - u, c * second_slope - v
         curvature_v = 1 + cc * second_precision
         coupling = bc * second_precision / curvature_v

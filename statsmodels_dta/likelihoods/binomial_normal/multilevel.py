@@ -21,7 +21,14 @@ import numpy as np
 
 from ..._typing import Array
 from ...numerics import tiny_matrices
-from ...numerics.adaptive import damping, input_slopes, integrate, log_integrals, posterior_mode
+from ...numerics.adaptive import (
+    MAX_PRECISION,
+    damping,
+    input_slopes,
+    integrate,
+    log_integrals,
+    posterior_mode,
+)
 from ...numerics.links import Link
 from ...numerics.nested import (
     Derivatives,
@@ -91,7 +98,7 @@ def _joint_mode(
     effects, (slope, precision) = np.zeros((count, dimension)), tables.guess()
     for attempt in range(100):
         # Blocks of the curvature and of the gradient in (u, v), by table.
-        curvature = (both.swapaxes(1, 2) * np.minimum(precision, 1e13)[:, None]) @ both
+        curvature = (both.swapaxes(1, 2) * np.minimum(precision, MAX_PRECISION)[:, None]) @ both
         gradient = tiny_matrices.times(both.swapaxes(1, 2), slope)
         cross, rise = curvature[:, dimension:, :dimension], gradient[:, dimension:] - v
         inner = tiny_matrices.inverse_factor(identity + curvature[:, dimension:, dimension:])

@@ -22,7 +22,14 @@ from scipy import special
 
 from ..._typing import Array, Value
 from ...numerics import jet, tiny_matrices
-from ...numerics.adaptive import damping, input_slopes, integrate, log_integrals, posterior_mode
+from ...numerics.adaptive import (
+    MAX_PRECISION,
+    damping,
+    input_slopes,
+    integrate,
+    log_integrals,
+    posterior_mode,
+)
 from ...numerics.links import Link
 from ...numerics.nested import Derivatives, in_parameters, log_outer_integral, outer_integral
 from ...numerics.quadrature import normal_grid
@@ -52,7 +59,7 @@ _LOG_SCALE_LIMIT = 6
 def _bounded(information: Array) -> Array:
     """Return ``information`` made finite, with no entry larger than its diagonal allows."""
     information = np.nan_to_num(information)
-    roots = np.sqrt(np.clip(np.diagonal(information, axis1=1, axis2=2), 0, 1e13))
+    roots = np.sqrt(np.clip(np.diagonal(information, axis1=1, axis2=2), 0, MAX_PRECISION))
     most = roots[:, :, None] * roots[:, None, :]
     return np.clip(information, -most, most)
 

@@ -107,9 +107,10 @@ def _why_unprinted(section: Section, filling: Filling) -> str:
 def _misprints(gap: Gap, passage: str) -> list[str]:
     """Return a note on each way in which a passage will not print as its authors probably meant."""
     where, notes = f"Under “{gap.name}” in {TEXT_FILE}", []
-    if "<!--" in EXACT.sub("", passage):
+    prose = EXACT.sub("", passage)
+    if "<!--" in prose:
         notes.append(f"{where}, a <!-- has no --> to close it, so what follows it is printed.")
-    searches = [line for line in EXACT.sub("", passage).splitlines() if _SEARCH_SYNTAX.search(line)]
+    searches = [line for line in prose.splitlines() if _SEARCH_SYNTAX.search(line)]
     for line in searches:
         printed = "".join(run.text for run in runs_of(gap.mark, {gap.mark: Passage("", line)}))
         if printed.count("*") < line.count("*"):

@@ -171,11 +171,10 @@ def _finding_sentences(paper: Paper, update: Update, of_finding: Sequence[Change
                 outside.append(name)
     because = _because(update, [cause for change in of_finding for cause in change.causes])
     sentences = [f"For {subject}, {', and '.join(clauses)}{because}."]
-    methods = of_finding[0].methods
     if outside:
         verb = "lies" if len(outside) == 1 else "each lie"
         sentences.append(f"Its {in_a_list(outside)} now {verb} outside the earlier interval.")
-    if methods:
+    if methods := of_finding[0].methods:
         sentences.append(f"The earlier result was {methods[0]}, and this one is {methods[1]}.")
     return sentences
 
